@@ -1,0 +1,21 @@
+"""The failures that are reported to a user as a message."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cdmagfa.api import Result
+
+
+class InputError(ValueError):
+    """A config, option or folder cannot be used. Raised before any work starts."""
+
+
+class RunError(RuntimeError):
+    """A run could not finish."""
+
+    result: "Result | None" = None
+    """From the Python API, when only some points failed: the points that finished."""
+
+
+class NumericalError(RunError):
+    """A point has no answer: its detector overflowed, or a solver did not converge."""

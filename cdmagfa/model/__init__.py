@@ -1,0 +1,1 @@
+"""The channel, its users and the detectors, each defined once."""

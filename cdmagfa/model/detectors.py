@@ -1,0 +1,141 @@
+"""The detectors, each as the coefficients of the generic rule of arXiv:1103.1439.
+
+    u[t] = R[t] h − Σ_s J[t,s] W x[s] − Σ_s Γ̂[t,s] x[s],    x[t+1] = f(u[t]),    x[0] = 0
+
+A rule that is added to `BUILT_IN` can be simulated, solved and compared with no other change.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from cdmagfa.model.arrays import Coefficient
+from cdmagfa.model.transfer import SIGN, TANH, Transfer
+
+
+@dataclass(frozen=True)
+class Stage:
+    """What a rule may look at when it sets its coefficients."""
+
+    index: int
+    beta: float
+    sigma2: float
+    variance: Coefficient
+    """V[t] = mean(a² − x[t]²), if the rule has `uses_variance`."""
+    response: float
+    """g[t] = G[t,t−1] from density evolution, if the rule has `uses_response`."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """One stage's coefficients. The tuples run backwards in time, from x[t].
+
+    A carry adds that multiple of the whole previous row. It lets a rule whose J or Γ̂ is a full
+    triangle run without keeping old estimates.
+    """
+
+    matched_gain: Coefficient = 1.0
+    cancellation: tuple[Coefficient, ...] = (1.0,)
+    self_feedback: tuple[Coefficient, ...] = (-1.0,)
+    residual_carry: Coefficient | None = None
+    """The carry of R and J."""
+    feedback_carry: Coefficient | None = None
+    """The carry of Γ̂."""
+
+
+@dataclass(frozen=True)
+class Rule(ABC):
+    transfer: Transfer
+
+    uses_variance: ClassVar[bool] = False
+    uses_response: ClassVar[bool] = False
+    reaction: ClassVar[Literal["kept", "cancelled"] | None] = None
+    """Which stationary equations hold, if any. Density evolution is exact if it is cancelled."""
+    markov: ClassVar[bool] = False
+    """Whether u[t] is J[t,t] (a b + noise), with a noise that depends on x[t] alone."""
+
+    @abstractmethod
+    def step(self, stage: Stage) -> Step: ...
+
+    @property
+    def depth(self) -> int:
+        """How many estimates a step reaches back over, x[t] included."""
+        return 1
+
+    @property
+    def hears_first_stage(self) -> bool:
+        """Whether R[0] ≠ 0."""
+        return bool(self.step(Stage(0, 1.0, 1.0, 1.0, 0.0)).matched_gain)
+
+    def sharpness(self, sigma2: float) -> float:
+        """c in tanh(c u)."""
+        return 1 / sigma2
+
+
+@dataclass(frozen=True)
+class Pic(Rule):
+    """Parallel interference cancellation: u = h − W x + x."""
+
+    reaction = "kept"
+
+    def step(self, stage: Stage) -> Step:
+        return Step()
+
+
+@dataclass(frozen=True)
+class OrcPic(Rule):
+    """PIC minus its Onsager reaction o[t] = β g[t] (x[t−1] − o[t−1])."""
+
+    uses_response = True
+    reaction = "cancelled"
+
+    def step(self, stage: Stage) -> Step:
+        # With (Γ̂x)[t] = o[t] − x[t], the recursion reads o[t] = −β g[t] (Γ̂x)[t−1].
+        return Step(feedback_carry=-stage.beta * stage.response)
+
+
+@dataclass(frozen=True)
+class BeliefPropagation(Rule):
+    """u = Sᵀz + A x, with z[t] = A (y − S x + β V z[t−1]) and A = 1 / (σ² + β V)."""
+
+    uses_variance = True
+    reaction = "cancelled"
+    markov = True
+
+    def step(self, stage: Stage) -> Step:
+        interference = stage.beta * stage.variance
+        precision = 1 / (stage.sigma2 + interference)
+        return Step(precision, (precision,), (-precision,), residual_carry=precision * interference)
+
+    def sharpness(self, sigma2: float) -> float:
+        return 1.0
+
+
+@dataclass(frozen=True)
+class GenericRule(Rule):
+    """Fixed coefficients by stage. The last entry of each repeats."""
+
+    matched_gain: tuple[float, ...]
+    cancellation: tuple[tuple[float, ...], ...]
+    """By stage, then by lag: (J[t,t], J[t,t−1], …)."""
+    self_feedback: tuple[tuple[float, ...], ...]
+
+    def step(self, stage: Stage) -> Step:
+        return Step(
+            self.matched_gain[min(stage.index, len(self.matched_gain) - 1)],
+            self.cancellation[min(stage.index, len(self.cancellation) - 1)],
+            self.self_feedback[min(stage.index, len(self.self_feedback) - 1)],
+        )
+
+    @property
+    def depth(self) -> int:
+        return max(len(row) for row in self.cancellation + self.self_feedback)
+
+
+BUILT_IN: dict[str, Rule] = {
+    "hard-pic": Pic(SIGN),
+    "soft-pic": Pic(TANH),
+    "hard-orc-pic": OrcPic(SIGN),
+    "soft-orc-pic": OrcPic(TANH),
+    "bp": BeliefPropagation(TANH),
+}

@@ -1,0 +1,95 @@
+"""The linear half of a stage, shared by the simulation and the theories."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from cdmagfa.errors import NumericalError
+from cdmagfa.model.arrays import Array, Coefficient
+from cdmagfa.model.detectors import Stage
+from cdmagfa.model.system import System
+from cdmagfa.model.transfer import scaled
+
+OVERFLOW = 1e15
+"""The root mean square beyond which sums of squares no longer fit float32."""
+
+
+def check_finite(mean_square: float, stage: int) -> None:
+    """Stop a diverging rule, by the same measure in every method."""
+    if not mean_square < OVERFLOW**2:
+        raise NumericalError(f"the rule diverges: it overflowed at stage {stage}")
+
+
+class Iteration:
+    """Runs a rule's recursions, so that u[t] = Sᵀ residual + feedback.
+
+    The simulation passes y as `signal` and S as `spread`. The theory passes a b and no `spread`,
+    and the residual is then its w[t].
+    """
+
+    def __init__(
+        self,
+        system: System,
+        signal: Array,
+        responses: Sequence[float] = (),
+        spread: Callable[[Array], Array] | None = None,
+    ) -> None:
+        self._system = system
+        self._signal = signal
+        self._responses = responses
+        self._spread = spread
+        self._stage = 0
+        self._estimates: deque[Array] = deque(maxlen=system.rule.depth)
+        self._residual: Array | None = None
+        self._feedback: Array | None = None
+
+    def advance(self, estimate: Array | None, variance: Coefficient) -> tuple[Array, Array | None]:
+        """The next residual and feedback −Γ̂x, from x[t] and V[t]. None stands for zero."""
+        system = self._system
+        response = self._responses[self._stage] if system.rule.uses_response else 0.0
+        step = system.rule.step(Stage(self._stage, system.beta, system.sigma2, variance, response))
+        self._stage += 1
+        if estimate is not None:
+            self._estimates.appendleft(estimate)
+
+        residual = scaled(step.matched_gain, self._signal)
+        cancelled = _combine(zip(step.cancellation, self._estimates, strict=False))
+        if cancelled is not None:
+            residual = residual - (self._spread(cancelled) if self._spread else cancelled)
+        if step.residual_carry is not None and self._residual is not None:
+            residual = residual + step.residual_carry * self._residual
+
+        terms = [(-gain, x) for gain, x in zip(step.self_feedback, self._estimates, strict=False)]
+        if step.feedback_carry is not None and self._feedback is not None:
+            terms.append((step.feedback_carry, self._feedback))
+        self._residual, self._feedback = residual, _combine(terms)
+        return self._residual, self._feedback
+
+
+def _combine(terms: Iterable[tuple[Coefficient, Array]]) -> Array | None:
+    total = None
+    for coefficient, values in terms:
+        if not (isinstance(coefficient, float) and coefficient == 0):
+            term = scaled(coefficient, values)
+            total = term if total is None else total + term
+    return total
+
+
+class Unrolled:
+    """The rows of R, J and Γ̂, found by running the rule on unit vectors."""
+
+    def __init__(self, system: System, stages: int, responses: Sequence[float] = ()) -> None:
+        self._size = stages + 1
+        self._stage = 0
+        self._iteration = Iteration(system, self._unit(self._size), responses)
+
+    def _unit(self, index: int) -> Array:
+        return np.eye(1, self._size + 1, index)[0]
+
+    def advance(self, variance: float) -> tuple[float, Array, Array]:
+        """R[t], J[t, :] and Γ̂[t, :] for the next stage."""
+        residual, feedback = self._iteration.advance(self._unit(self._stage), variance)
+        self._stage += 1
+        self_feedback = np.zeros(self._size) if feedback is None else -feedback[:-1]
+        return float(residual[-1]), -residual[:-1], self_feedback
