@@ -1,0 +1,101 @@
+"""Gaussian chips without a matrix, after the idea of Y. M. Lu's "Householder Dice".
+
+S is drawn only along the directions that it is applied to, consistently with all earlier answers.
+That is exact in distribution at every N.
+
+A detector does nothing to a chip vector but add it to others, so chip vectors are held as
+coordinates in the subspace that the run has touched. A fresh normal vector has normal coordinates
+in that subspace and a χ-distributed length along one new axis (Bartlett's decomposition).
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from cdmagfa.model.arrays import Array
+
+_NEGLIGIBLE = 1e-10
+
+
+def _project(rows: Array, vectors: Array) -> Array:
+    return (rows @ vectors[:, :, None])[:, :, 0]
+
+
+def _expand(coefficients: Array, rows: Array) -> Array:
+    return (coefficients[:, None, :] @ rows)[:, 0]
+
+
+class _Side:
+    """Orthonormal vectors that S (or Sᵀ) has been applied to, and the answers.
+
+    A frame that needs no new direction gets a row of zeros, so that a batch stays in step.
+    """
+
+    def __init__(self, frames: int, capacity: int, inputs: int, outputs: int) -> None:
+        self._basis = np.empty((frames, capacity, inputs))
+        self._answers = np.empty((frames, capacity, outputs))
+        self._count = 0
+
+    def known(self) -> tuple[Array, Array]:
+        return self._basis[:, : self._count], self._answers[:, : self._count]
+
+    def apply(self, vectors: Array, other: "_Side", fresh: Callable[[], Array]) -> Array:
+        basis, _ = self.known()
+        coefficients = _project(basis, vectors)
+        remainder = vectors - _expand(coefficients, basis)
+        correction = _project(basis, remainder)
+        remainder -= _expand(correction, basis)
+        coefficients += correction
+
+        length = np.sqrt(np.vecdot(remainder, remainder))[:, None]
+        new = length > _NEGLIGIBLE * np.linalg.norm(coefficients, axis=1, keepdims=True)
+        if new.any():
+            direction = self._basis[:, self._count]
+            np.multiply(remainder, new / np.where(new, length, 1), out=direction)
+            other_basis, other_answers = other.known()
+            answer = fresh()
+            # Along the other side's basis the answer is already fixed: p·(S e) = (Sᵀp)·e.
+            change = _project(other_answers, direction) - _project(other_basis, answer)
+            np.add(answer, _expand(change, other_basis), out=self._answers[:, self._count])
+            self._count += 1
+            coefficients = np.hstack([coefficients, length * new])
+        return _expand(coefficients, self.known()[1])
+
+
+class GaussianCodes:
+    """A new matrix of N(0, 1/N) chips for each frame, good for stages 0 to `stages`."""
+
+    dtype: type[np.floating] = np.float64
+
+    def __init__(
+        self, rng: np.random.Generator, frames: int, chips: int, users: int, stages: int
+    ) -> None:
+        self._rng, self._frames, self._chips, self._users = rng, frames, chips, users
+        self._axes = min(chips, stages + 2)
+        self._axes_used = 0
+        self._user_side = _Side(frames, stages + 1, users, self._axes)
+        self._chip_side = _Side(frames, stages + 1, self._axes, users)
+
+    def noise(self) -> Array:
+        used = self._axes_used
+        vectors = np.zeros((self._frames, self._axes))
+        vectors[:, :used] = self._rng.standard_normal((self._frames, used))
+        if used < self._chips:
+            vectors[:, used] = np.sqrt(self._rng.chisquare(self._chips - used, self._frames))
+            self._axes_used += 1
+        return vectors
+
+    def spread(self, symbols: Array) -> Array:
+        return self._user_side.apply(symbols, self._chip_side, self._fresh_chips)
+
+    def despread(self, signal: Array) -> Array:
+        return self._chip_side.apply(signal, self._user_side, self._fresh_users)
+
+    def _fresh_chips(self) -> Array:
+        return self.noise() / math.sqrt(self._chips)
+
+    def _fresh_users(self) -> Array:
+        vectors = self._rng.standard_normal((self._frames, self._users))
+        vectors *= 1 / math.sqrt(self._chips)
+        return vectors

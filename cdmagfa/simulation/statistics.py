@@ -1,0 +1,89 @@
+"""Error counts that add up, and the error bars that follow from them."""
+
+import math
+from dataclasses import dataclass
+from operator import add
+
+_TAIL = 0.025
+_FEW_ERRORS = 20
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Sums over frames, by stage."""
+
+    trials: int
+    errors: tuple[int, ...]
+    squares: tuple[int, ...]
+    """The sum of each frame's squared error count."""
+    overlaps: tuple[float, ...]
+    """The sum of a b x."""
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            self.trials + other.trials,
+            tuple(map(add, self.errors, other.errors)),
+            tuple(map(add, self.squares, other.squares)),
+            tuple(map(add, self.overlaps, other.overlaps)),
+        )
+
+    def error_spread(self, stage: int) -> float:
+        """The standard error of the total count, from the spread between two or more frames."""
+        scatter = self.trials * self.squares[stage] - self.errors[stage] ** 2
+        return math.sqrt(scatter / (self.trials - 1))
+
+    def worst_relative_error(self) -> float:
+        if self.trials < 2 or not all(self.errors):
+            return math.inf
+        return max(self.error_spread(stage) / errors for stage, errors in enumerate(self.errors))
+
+
+@dataclass(frozen=True)
+class ErrorRate:
+    ber: float
+    standard_error: float | None
+    low: float
+    high: float
+
+
+def error_rates(tally: Tally, users: int) -> list[ErrorRate]:
+    """Each stage's BER with a 95 % interval.
+
+    The interval is Korn and Graubard's for clustered samples: Clopper–Pearson, with the number of
+    bits divided by the design effect, the ratio of the measured variance to the binomial one.
+    """
+    from scipy.special import betaincinv, ndtri, stdtrit
+
+    bits = tally.trials * users
+    if tally.trials < 2:
+        return [ErrorRate(errors / bits, None, 0.0, 1.0) for errors in tally.errors]
+    few_frames = float(stdtrit(tally.trials - 1, _TAIL) / ndtri(_TAIL)) ** 2
+    rates, largest_effect = [], 1.0
+    for stage, errors in enumerate(tally.errors):
+        ber = errors / bits
+        binomial = math.sqrt(ber * (1 - ber) / bits)
+        # Frames that tie by chance are no evidence of an exact answer.
+        standard_error = tally.error_spread(stage) / bits or binomial
+        # With no errors there is no burst size to measure: assume the worst of the earlier stages.
+        effect = max(1.0, (standard_error / binomial) ** 2) if binomial else largest_effect
+        largest_effect = max(largest_effect, effect)
+        effective_bits = bits / (effect * few_frames)
+        wrong, right = ber * effective_bits, (1 - ber) * effective_bits
+        low = float(betaincinv(wrong, right + 1, _TAIL)) if wrong else 0.0
+        high = float(betaincinv(wrong + 1, right, 1 - _TAIL)) if right else 1.0
+        rates.append(ErrorRate(ber, standard_error, low, high))
+    return rates
+
+
+def z_score(
+    errors: int, bits: int, standard_error: float, predicted: float, predicted_error: float
+) -> float:
+    """Simulation minus theory, in combined standard errors.
+
+    A handful of errors says little about their spread, and none says nothing. The simulation's
+    error is then at least the binomial one that the theory implies.
+    """
+    if errors < _FEW_ERRORS:
+        standard_error = max(standard_error, math.sqrt(predicted * (1 - predicted) / bits))
+    combined = math.hypot(standard_error, predicted_error)
+    return (errors / bits - predicted) / combined if combined else 0.0
