@@ -1,0 +1,1 @@
+"""Large-system theory. (The name `cdmagfa.theory` belongs to the public function.)"""

@@ -1,0 +1,103 @@
+"""The equivalent single-user channel u = k̂ a b + v + Γx, measured on one sample."""
+
+import numpy as np
+
+from cdmagfa.model.arrays import Array
+from cdmagfa.model.iteration import Unrolled
+from cdmagfa.model.system import System
+from cdmagfa.prediction import gfa
+from cdmagfa.prediction.density_evolution import responses
+from cdmagfa.prediction.sampling import Sample
+
+NOISE_EDGES = np.linspace(-6.4, 6.4, 257)
+"""The histogram's edges, in standard deviations of the noise from its mean."""
+_SINGULAR = 1e-2
+_USERS_AT_ONCE = 2048
+
+
+def measure_channel(system: System, sample: Sample) -> dict[str, Array]:
+    """Vectors and matrices over stages 0 … T. An undetermined entry of G or Γ is NaN."""
+    stages = list(gfa.solve(system, sample))
+    weights = sample.weights
+    fields = np.array([stage.fields for stage in stages])
+    estimates = np.array([np.zeros_like(weights), *(stage.estimates for stage in stages[:-1])])
+    factor = np.array([stage.factor for stage in stages])
+    signal_gain = np.array([stage.signal_gain for stage in stages])
+
+    rule = Unrolled(system, len(stages) - 1, responses(system, len(stages) - 1))
+    rows = [rule.advance(stage.variance) for stage in stages]
+    matched_gain, cancellation, self_feedback = (np.array(part) for part in zip(*rows, strict=True))
+    slopes = system.estimator(sample.amplitudes).slope(fields)
+    response, gamma, path_gain = np.zeros_like(factor), np.zeros_like(factor), np.zeros(len(stages))
+    for t in range(len(stages)):
+        if t and slopes is not None:
+            response[t, :t] = _response_from_paths(slopes[:t], gamma[:t, :t], weights)
+        elif t:
+            residue = weights * (
+                estimates[t] - (weights * estimates[t]) @ sample.symbols * sample.symbols
+            )
+            response[t, :t] = _response_from_noise(sample.normals[:t] @ residue, factor[:t, :t])
+        # Forward substitution in U (−Γ − Γ̂) = J and U k̂ = R, where U = I + β J G.
+        below = system.beta * cancellation[t, : t + 1] @ response[: t + 1, :t]
+        earlier = gamma[:t, :t] + self_feedback[:t, :t]
+        gamma[t] = -cancellation[t] - self_feedback[t]
+        gamma[t, :t] -= below @ earlier
+        path_gain[t] = matched_gain[t] - below @ path_gain[:t]
+
+    if slopes is None:
+        noise = fields - np.outer(signal_gain, sample.symbols)
+        reaction = noise - factor @ sample.normals
+    else:
+        # Slopes give Γ with far less noise, and for bp exactly zero.
+        signal_gain, reaction = path_gain, gamma @ estimates
+        noise = reaction + factor @ sample.normals
+    return {
+        "ber": np.array([stage.ber for stage in stages]),
+        "m": estimates @ (weights * sample.symbols),
+        "C": (estimates * weights) @ estimates.T,
+        "G": response,
+        "Gamma": gamma,
+        "Sigma": factor @ factor.T,
+        "k_hat": signal_gain,
+        "reaction_square": reaction**2 @ weights,
+        **_describe_noise(noise * sample.bits, weights),
+    }
+
+
+def _response_from_paths(slopes: Array, gamma: Array, weights: Array) -> Array:
+    """E ∂x[t]/∂θ[s] for s < t, by differentiating each user's path backwards."""
+    total = np.zeros(len(slopes))
+    for first in range(0, len(weights), _USERS_AT_ONCE):
+        users = slice(first, first + _USERS_AT_ONCE)
+        derivatives = slopes[:, users].copy()
+        for s in range(len(slopes) - 2, -1, -1):
+            derivatives[s] *= gamma[s + 1 :, s + 1] @ derivatives[s + 1 :]
+        total += derivatives @ weights[users]
+    return total
+
+
+def _response_from_noise(correlation: Array, factor: Array) -> Array:
+    """Solve E[x ηᵀ] = G L. Once a stage brings next to no new noise, it has no unique solution."""
+    if np.any(np.diag(factor) <= _SINGULAR * np.linalg.norm(factor, axis=1)):
+        return np.full(len(factor), np.nan)
+    return np.linalg.solve(factor.T, correlation)
+
+
+def _describe_noise(noise: Array, weights: Array) -> dict[str, Array]:
+    mean = noise @ weights
+    centred = noise - mean[:, None]
+    variance = centred**2 @ weights
+    standard = centred / np.sqrt(np.where(variance > 0, variance, 1))[:, None]
+    square = standard**2
+    return {
+        "noise_mean": mean,
+        "total_noise_variance": variance,
+        "skewness": (square * standard) @ weights,
+        "excess_kurtosis": square**2 @ weights - 3,
+        "histogram": np.array(
+            [
+                np.bincount(np.searchsorted(NOISE_EDGES, row), weights, len(NOISE_EDGES) + 1)
+                for row in standard
+            ]
+        ),
+    }
