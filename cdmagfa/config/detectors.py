@@ -1,0 +1,113 @@
+"""The `detector` key: built-in names and generic rules."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cdmagfa.config import limits, values
+from cdmagfa.config.values import Problem, inside
+from cdmagfa.model.custom_transfer import PREFIX, custom_transfer
+from cdmagfa.model.detectors import BUILT_IN, GenericRule, Rule
+from cdmagfa.model.transfer import TRANSFERS, Transfer
+
+_KEYS = ("name", "transfer", "matched_gain", "cancellation", "self_feedback", "kinks")
+_Rows = tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True)
+class Detector:
+    name: str
+    rule: Rule
+
+    def to_config(self) -> Any:
+        if not isinstance(self.rule, GenericRule):
+            return self.name
+        return {
+            "name": self.name,
+            "transfer": self.rule.transfer.name,
+            "matched_gain": list(self.rule.matched_gain),
+            "cancellation": _write_matrix(self.rule.cancellation),
+            "self_feedback": _write_matrix(self.rule.self_feedback),
+        }
+
+
+def parse_detectors(value: Any) -> list[Detector]:
+    if isinstance(value, str) and "," in value:
+        value = value.split(",")
+    detectors = list(dict.fromkeys(values.listed(value, _detector)))
+    names = set()
+    for detector in detectors:
+        if detector.name in names:
+            raise Problem(f"two detectors are named {detector.name}; give each its own name")
+        names.add(detector.name)
+    return detectors
+
+
+def _detector(value: Any) -> Detector:
+    if not isinstance(value, Mapping):
+        name = values.choice(value, BUILT_IN, "detector")
+        return Detector(name, BUILT_IN[name])
+    given = values.fields(value, _KEYS)
+    name = inside("name", values.label, given.get("name", "generic"))
+    if "transfer" not in given:
+        raise Problem(f"a generic rule needs a transfer: one of {', '.join(TRANSFERS)}")
+    kinks: list[float] = []
+    if "kinks" in given:
+        if not callable(given["transfer"]):
+            raise Problem("only a Python transfer function takes kinks; remove the key", "kinks")
+        kinks = inside("kinks", _by_stage, given["kinks"])
+    transfer = inside("transfer", lambda item: _transfer(item, kinks), given["transfer"])
+    matched_gain = inside("matched_gain", _by_stage, given.get("matched_gain", 1))
+    cancellation = inside("cancellation", _matrix, given.get("cancellation", 1))
+    # By default a user's own estimate is not cancelled from its field: Γ̂ = −J.
+    self_feedback = tuple(tuple(0.0 - entry for entry in row) for row in cancellation)
+    if "self_feedback" in given:
+        self_feedback = inside("self_feedback", _matrix, given["self_feedback"])
+    return Detector(name, GenericRule(transfer, tuple(matched_gain), cancellation, self_feedback))
+
+
+def _transfer(value: Any, kinks: list[float]) -> Transfer:
+    if callable(value):
+        try:
+            return custom_transfer(value, tuple(kinks))
+        except ValueError as error:
+            raise Problem(str(error)) from error
+    if isinstance(value, str) and value.startswith(PREFIX):
+        raise Problem("this stands for a Python function; run it again through the Python API")
+    name = "sign" if values.is_word(value, "sgn") else value
+    return TRANSFERS[values.choice(name, TRANSFERS, "transfer function")]
+
+
+def _coefficient(value: Any) -> float:
+    return values.number(value, -limits.COEFFICIENT, limits.COEFFICIENT)
+
+
+def _by_stage(value: Any) -> list[float]:
+    return values.listed(value, _coefficient, limits.STAGES + 1)
+
+
+def _matrix(value: Any) -> _Rows:
+    """Rows by lag, from a number, a diagonal, or lower-triangular rows."""
+    items = values.listed(value, lambda item: item, limits.STAGES + 1)
+    if not any(map(values.is_list, items)):
+        return tuple((entry,) for entry in _by_stage(items if values.is_list(value) else value))
+    rows = []
+    for stage, item in enumerate(items):
+        row = inside(stage, _by_stage, item)
+        if len(row) <= stage or any(row[stage + 1 :]):
+            raise Problem(
+                f"the matrix must be lower-triangular: give the row of stage {stage} exactly "
+                f"{stage + 1} {'entries' if stage else 'entry'}, or pad it with zeros",
+                stage,
+            )
+        by_lag = row[stage::-1]
+        while len(by_lag) > 1 and by_lag[-1] == 0:
+            by_lag.pop()
+        rows.append(tuple(by_lag))
+    return tuple(rows)
+
+
+def _write_matrix(rows: _Rows) -> list[Any]:
+    if all(len(row) == 1 for row in rows):
+        return [row[0] for row in rows]
+    return [[0.0] * (stage + 1 - len(row)) + list(row[::-1]) for stage, row in enumerate(rows)]

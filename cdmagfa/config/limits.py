@@ -1,0 +1,22 @@
+"""Bounds on input, set well above real use. docs/config.md lists them."""
+
+FILE_BYTES = 1 << 20
+NESTING = 20
+VALUES = 200_000
+"""Values in a config once its aliases are expanded."""
+POINTS = 10_000
+STAGES = 1000
+CHANNEL_STAGES = 200
+"""The response matrix G costs stages³."""
+EBN0_DB = (-40.0, 100.0)
+BETA = 1000.0
+SIGMA2 = (1e-12, 1e6)
+CHIPS = 10**9
+TRIALS = 10**12
+TOLERANCE = (1e-6, 1.0)
+COEFFICIENT = 1e6
+AMPLITUDE_LEVELS = 256
+RICIAN_FACTOR = 1e6
+LOGNORMAL_DB = 20.0
+NAME_LENGTH = 80
+JOBS = 4096

@@ -1,0 +1,228 @@
+"""Putting a config together from a file and its overrides, with errors that say where."""
+
+import hashlib
+import math
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from cdmagfa.config import limits
+from cdmagfa.config.bundled import bundled_config
+from cdmagfa.config.schema import SECTIONS, Config
+from cdmagfa.config.text import read_text
+from cdmagfa.config.values import Location, Problem, canonical_key, count
+from cdmagfa.config.yaml_reader import YamlError, parse_yaml
+from cdmagfa.errors import InputError
+from cdmagfa.model.detectors import GenericRule
+from cdmagfa.model.system import user_count
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | None
+
+SIMULATING = ("simulate", "compare", "channel")
+_CRITICAL_HORIZON = 100
+_LONGEST_FOLDER = 120
+
+
+@dataclass(frozen=True)
+class Override:
+    key: str
+    value: Any
+    origin: str
+    """Where the user gave it, such as "--beta"."""
+
+
+@dataclass(frozen=True)
+class Loaded:
+    config: Config
+    folder_name: str
+    """The config's name and its overrides, as one safe path component."""
+    warnings: list[str]
+
+
+def option_override(key: str, text: str, origin: str) -> Override:
+    """An override from the command line, whose value is YAML."""
+    try:
+        return Override(key, parse_yaml(text)[0], origin)
+    except YamlError as error:
+        raise InputError(_message(origin, (key, *error.location), str(error))) from error
+
+
+def load_config(command: str, source: Source, overrides: Iterable[Override] = ()) -> Loaded:
+    draft = _Draft(source)
+    if command == "critical":
+        draft.settings.setdefault("stages", _CRITICAL_HORIZON)
+    if command == "baselines":
+        draft.settings.setdefault("detector", "bp")  # required by the schema, and unused
+    for override in overrides:
+        location = tuple(map(canonical_key, override.key.split(".")))
+        draft.assign(location, override.value, override.origin)
+    config = draft.validate()
+    _check_command(command, config, draft)
+    warnings = _check_loads(config, draft) if command in SIMULATING else []
+    return Loaded(config, _folder_name(config, draft.overridden), warnings)
+
+
+def _message(origin: str, location: Location, problem: str) -> str:
+    key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in location)[1:]
+    return ": ".join(part for part in (origin, key[:100], problem) if part)
+
+
+class _Draft:
+    """Unchecked settings, and where each came from."""
+
+    def __init__(self, source: Source) -> None:
+        self.settings: dict[str, Any] = {"name": "run"}
+        self.overridden: list[Location] = []
+        self._origins: dict[Location, str] = {(): ""}
+        if isinstance(source, Mapping):
+            for key, value in source.items():
+                self.assign((canonical_key(key),), value, "")
+            self.overridden = []
+        elif source is not None:
+            self._read(os.fspath(source))
+
+    def _read(self, name: str) -> None:
+        # A folder of results may well be named like the bundled config that made it.
+        is_file = os.path.exists(name) and not os.path.isdir(name)  # noqa: PTH110, PTH112 (never raise)
+        path = Path(name) if is_file or os.sep in name else bundled_config(name)
+        try:
+            settings, lines = parse_yaml(read_text(path))
+        except YamlError as error:
+            where = f"{name}, line {error.line}"
+            raise InputError(_message(where, error.location, str(error))) from error
+        if not isinstance(settings, dict) or not settings:
+            found = "is not made of `key: value` lines" if settings else "is empty"
+            raise InputError(f"{name}, line 1: the config {found}; give detector, beta and ebn0_db")
+        self._origins = {at: f"{name}, line {line}" for at, line in lines.items()} | {(): name}
+        stem = _safe(path.stem)[: limits.NAME_LENGTH].lstrip(".") or "run"
+        # Keys that start with x- are free, to hold anchors.
+        self.settings = {"name": stem} | {k: v for k, v in settings.items() if k[:2] != "x_"}
+
+    def assign(self, location: Location, value: Any, origin: str) -> None:
+        if len(location) == 1 and location[0] in SECTIONS and isinstance(value, Mapping):
+            for key, item in value.items():
+                self.assign((*location, canonical_key(key)), item, origin)
+            return
+        self.settings = _with_value(self.settings, location, value)
+        self._origins = {
+            at: o for at, o in self._origins.items() if at[: len(location)] != location
+        }
+        for length in range(1, len(location) + 1):
+            self._origins.setdefault(location[:length], origin)
+        self.overridden.append(location)
+
+    def refuse(self, location: Location, problem: str) -> InputError:
+        known = location
+        while known not in self._origins:
+            known = known[:-1]
+        return InputError(_message(self._origins[known], location, problem))
+
+    def missing(self, key: str) -> InputError:
+        return self.refuse(
+            (key,), f"missing; add `{key}:` to a config, or pass --{key.replace('_', '-')}"
+        )
+
+    def validate(self) -> Config:
+        try:
+            return Config.model_validate(self.settings)
+        except ValidationError as error:
+            first = min(error.errors(), key=lambda item: item["type"] == "missing")
+        if first["type"] == "missing":
+            raise self.missing(str(first["loc"][0]))
+        problem = first.get("ctx", {}).get("error", first["msg"])
+        raise self.refuse((*first["loc"], *getattr(problem, "inside", ())), str(problem))
+
+
+def _with_value(tree: Any, location: Location, value: Any) -> Any:
+    """A copy with one value replaced; the caller's own mappings are never changed."""
+    if not location:
+        return value
+    branch = dict(tree) if isinstance(tree, Mapping) else {}
+    branch[location[0]] = _with_value(branch.get(location[0]), location[1:], value)
+    return branch
+
+
+def _check_command(command: str, config: Config, draft: _Draft) -> None:
+    if command != "critical" and not config.beta:
+        raise draft.missing("beta")
+    axes: dict[Location, int] = {
+        ("detector",): len(config.detector),
+        ("beta",): 1 if command == "critical" else len(config.beta),
+        ("ebn0_db",): len(config.ebn0_db),
+        ("sigma2",): len(config.sigma2),
+        ("simulation", "chips"): len(config.simulation.chips) if command in SIMULATING else 1,
+    }
+    if (points := math.prod(axes.values())) > limits.POINTS:
+        problem = f"the sweep has {points:,} points, and the limit is {limits.POINTS:,}; split it"
+        raise draft.refuse(max(axes, key=axes.__getitem__), problem)
+    if command in ("stationary", "critical", "baselines") and not config.users.model().plain:
+        problem = (
+            f"gfa {command} covers only constant amplitudes and p_plus 0.5; "
+            "for other users run gfa theory with many stages"
+        )
+        raise draft.refuse(("users",), problem)
+    if command in ("stationary", "critical"):
+        for detector in config.detector:
+            if detector.rule.reaction is None:
+                kind = "a generic rule" if isinstance(detector.rule, GenericRule) else "it"
+                problem = (
+                    f"gfa {command} cannot take {detector.name}: {kind} has no stationary theory"
+                )
+                raise draft.refuse(("detector",), f"{problem}; run gfa theory with many stages")
+    if command == "critical" and config.stages < 2:
+        raise draft.refuse(("stages",), "the horizon of gfa critical must be at least 2 stages")
+    if command == "channel" and config.stages > limits.CHANNEL_STAGES:
+        raise draft.refuse(("stages",), f"gfa channel takes at most {limits.CHANNEL_STAGES} stages")
+    if command == "compare" and config.simulation.trials < 2:
+        raise draft.refuse(("simulation", "trials"), "a z-score needs at least 2 trials")
+
+
+def _check_loads(config: Config, draft: _Draft) -> list[str]:
+    warnings = []
+    for beta in config.beta:
+        for chips in config.simulation.chips:
+            users = user_count(beta, chips)
+            if users == 0:
+                problem = (
+                    f"K = round({beta:g} × {chips}) is 0 users; raise beta or simulation.chips"
+                )
+                raise draft.refuse(("beta",), problem)
+            if abs(users / chips - beta) > 0.01 * beta:
+                warnings.append(
+                    f"beta {beta:g} with {chips} chips rounds to {users} users, so the simulated "
+                    f"load is {users / chips:.4g}, more than 1 % away"
+                )
+    return warnings
+
+
+def _safe(text: str) -> str:
+    return re.sub(r"[^\w.+-]+", "_", text, flags=re.ASCII).strip("_")
+
+
+def _folder_name(config: Config, overridden: list[Location]) -> str:
+    """Built from the resolved values, so that `8 dB` and `8.0` lead to the same folder."""
+    resolved, parts = config.resolved(), {}
+    for location in sorted(set(overridden) - {("name",)}):
+        path = [str(step) for step in location[: 2 if location[0] in SECTIONS else 1]]
+        value = resolved[path[0]] if len(path) == 1 else resolved[path[0]][path[1]]
+        items = value if isinstance(value, list) else [value]
+        parts[".".join(path)] = "+".join(str(item).removesuffix(".0") for item in items)
+    suffix = "".join(f"_{key}-{value}" for key, value in parts.items())
+    if suffix == "" or (
+        f"_{_safe(suffix)}" == suffix and len(config.name + suffix) <= _LONGEST_FOLDER
+    ):
+        return config.name + suffix
+    digest = hashlib.sha256(suffix.encode()).hexdigest()[:8]
+    return f"{config.name}_{_safe(suffix)}"[:_LONGEST_FOLDER] + f"_{digest}"
+
+
+def parse_jobs(value: Any, origin: str) -> int | None:
+    try:
+        return None if value is None else count(value, 1, limits.JOBS)
+    except Problem as problem:
+        raise InputError(f"{origin}: {problem}") from None

@@ -1,0 +1,149 @@
+"""The keys of a config, their defaults and their ranges. docs/config.md describes them."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, model_validator
+
+from cdmagfa.config import limits, values
+from cdmagfa.config.amplitudes import parse_amplitude, write_amplitude
+from cdmagfa.config.detectors import Detector, parse_detectors
+from cdmagfa.config.values import Problem
+from cdmagfa.model.users import AmplitudeLaw, Discrete, Users
+
+MATCHED = "matched"
+
+
+def _count(low: int, high: int) -> Callable[[Any], int]:
+    return lambda value: values.count(value, low, high)
+
+
+def _choice(what: str, *options: str) -> Callable[[Any], str]:
+    return lambda value: values.choice(value, options, what)
+
+
+def _sweep(parse: Callable[[Any], Any], unit: str = "") -> PlainValidator:
+    return PlainValidator(lambda value: values.sweep(value, parse, unit))
+
+
+def _optional(parse: Callable[[Any], Any]) -> PlainValidator:
+    return PlainValidator(
+        lambda value: None if value is None or values.is_word(value, "none") else parse(value)
+    )
+
+
+def _beta(value: Any) -> float:
+    return values.positive(value, limits.BETA)
+
+
+def _ebn0_db(value: Any) -> float:
+    return values.number(value, *limits.EBN0_DB, "db")
+
+
+def _sigma2(value: Any) -> float | str:
+    if values.is_word(value, MATCHED):
+        return MATCHED
+    try:
+        return values.number(value, *limits.SIGMA2)
+    except Problem as problem:
+        raise Problem(f"{problem}, or the word {MATCHED}") from None
+
+
+def _tolerance(value: Any) -> float:
+    return values.number(value, *limits.TOLERANCE, "%")
+
+
+def _probability(value: Any) -> float:
+    return values.number(value, 1e-6, 1 - 1e-6, "%")
+
+
+def _methods(value: Any) -> list[str]:
+    return list(dict.fromkeys(values.listed(value, _choice("method", "gfa", "de"))))
+
+
+def _folder_name(value: Any) -> str:
+    name = values.label(value)
+    if re.search(r"[/\\:]|^[.~]", name):
+        raise Problem("it names a folder in results/, so leave out / \\ : and a leading . or ~")
+    return name
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, value: Any) -> Any:
+        if value is not None and not isinstance(value, Mapping):
+            keys = ", ".join(cls.model_fields)
+            raise Problem(f"expected `key: value` lines for {keys}, not {values.shown(value)}")
+        for key in map(values.canonical_key, value or {}):
+            if key not in cls.model_fields and (homes := _homes(key)):
+                raise Problem(f"unknown key here; did you mean {' or '.join(homes)}?", key)
+        return values.fields(value or {}, cls.model_fields)
+
+
+class UsersSection(_Section):
+    amplitude: Annotated[
+        AmplitudeLaw, PlainValidator(parse_amplitude), PlainSerializer(write_amplitude)
+    ] = Discrete()
+    p_plus: Annotated[float, PlainValidator(_probability)] = 0.5
+    known: Annotated[bool, PlainValidator(values.truth)] = True
+
+    def model(self) -> Users:
+        return Users(self.amplitude, self.p_plus, self.known)
+
+
+class SimulationSection(_Section):
+    chips: Annotated[list[int], _sweep(_count(1, limits.CHIPS))] = [8000]
+    trials: Annotated[int, PlainValidator(_count(1, limits.TRIALS))] = 100
+    spreading: Annotated[str, PlainValidator(_choice("spreading", "binary", "gaussian"))] = "binary"
+    tolerance: Annotated[float | None, _optional(_tolerance)] = None
+    kernel: Annotated[
+        str, PlainValidator(_choice("kernel", "auto", "avx512", "avx2", "portable"))
+    ] = "auto"
+
+
+class TheorySection(_Section):
+    method: Annotated[list[str], PlainValidator(_methods)] = ["gfa", "de"]
+    tolerance: Annotated[float, PlainValidator(_tolerance)] = 0.01
+    max_samples: Annotated[int | None, _optional(_count(1 << 19, 1 << 36))] = None
+
+
+class Config(_Section):
+    name: Annotated[str, PlainValidator(_folder_name)]
+    detector: Annotated[
+        list[Detector],
+        PlainValidator(parse_detectors),
+        PlainSerializer(lambda detectors: [detector.to_config() for detector in detectors]),
+    ]
+    beta: Annotated[list[float], _sweep(_beta)] = []
+    ebn0_db: Annotated[list[float], _sweep(_ebn0_db, "db")]
+    stages: Annotated[int, PlainValidator(_count(0, limits.STAGES))] = 10
+    sigma2: Annotated[list[float | str], _sweep(_sigma2)] = [MATCHED]
+    seed: Annotated[int, PlainValidator(_count(0, 2**64 - 1))] = 1
+    users: UsersSection = UsersSection()
+    simulation: SimulationSection = SimulationSection()
+    theory: TheorySection = TheorySection()
+
+    def resolved(self) -> dict[str, Any]:
+        """Every setting, as plain values that load back to the same config."""
+        return self.model_dump(exclude=set() if self.beta else {"beta"})
+
+
+SECTIONS: dict[str, type[_Section]] = {
+    "users": UsersSection,
+    "simulation": SimulationSection,
+    "theory": TheorySection,
+}
+
+
+def _homes(key: str) -> list[str]:
+    """The other places where a key of this name belongs."""
+    homes = [f"{key} at the top level"] if key in Config.model_fields else []
+    for name, section in SECTIONS.items():
+        field = key.removeprefix(f"{name}.")
+        if field in section.model_fields:
+            homes.append(f"{name}.{field} ({field} nested under {name})")
+    return homes

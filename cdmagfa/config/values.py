@@ -1,0 +1,192 @@
+"""Single values as people write them. A file, an option and a Python keyword all come here."""
+
+import difflib
+import numbers
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Iterable, Mapping
+from decimal import Decimal
+from typing import Any, TypeVar
+
+from cdmagfa.config import limits
+
+Location = tuple[str | int, ...]
+T = TypeVar("T")
+
+_DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—", "-"))
+_NUMBER = re.compile(r"[-+]?(\d+(_\d+)*(\.\d*)?|\.\d+)(e[-+]?\d{1,4})?")
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+class Problem(ValueError):
+    """What is wrong with a value, and where inside it."""
+
+    def __init__(self, message: str, *inside: str | int) -> None:
+        super().__init__(message)
+        self.inside: Location = inside
+
+
+def inside(step: str | int, parse: Callable[[Any], T], value: Any) -> T:
+    """Parse a part of a value, so that a problem names that part."""
+    try:
+        return parse(value)
+    except Problem as problem:
+        raise Problem(str(problem), step, *problem.inside) from None
+
+
+def _folded(text: str) -> str:
+    plain = unicodedata.normalize("NFKC", text.replace("²", "^2").replace("³", "^3"))
+    return plain.translate(_DASHES).strip().strip("“”‘’").casefold()
+
+
+def canonical_key(key: object) -> str:
+    return re.sub(r"[-\s]+", "_", _folded(str(key)))
+
+
+def shown(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "a mapping"
+    if is_list(value):
+        return "a list"
+    text = "nothing" if value is None else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def suggestion(word: str, known: Collection[str]) -> str:
+    nearest = difflib.get_close_matches(word, known, 1)
+    return f"did you mean {nearest[0]}?" if nearest else f"use one of {', '.join(known)}"
+
+
+def is_word(value: Any, word: str) -> bool:
+    return isinstance(value, str) and canonical_key(value) == word
+
+
+def choice(value: Any, options: Collection[str], what: str) -> str:
+    if not isinstance(value, str):
+        raise Problem(f"expected one of {', '.join(options)}, not {shown(value)}")
+    word = canonical_key(value).replace("_", "-")
+    for option in options:
+        if word.replace("-", "") == option.replace("-", ""):
+            return option
+    raise Problem(f"unknown {what} {shown(value)}; {suggestion(word, options)}")
+
+
+def truth(value: Any) -> bool:
+    word = canonical_key(value)
+    if word not in _TRUTH:
+        raise Problem(f"expected true or false, not {shown(value)}")
+    return _TRUTH[word]
+
+
+def decimal(value: Any, unit: str = "") -> Decimal:
+    """A finite number, exactly as written. `unit` may follow it: "db", or "%" for hundredths."""
+    if getattr(value, "ndim", None) == 0:
+        value = str(value)
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real | Decimal):
+        raise Problem(f"expected a number, not {shown(value)}")
+    # NFKC would turn 10⁴ into 104.
+    text = "" if re.search("[⁰¹⁴-⁻]", str(value)) else _folded(str(value))
+    has_unit = bool(unit) and text.endswith(unit)
+    text = text.removesuffix(unit).strip()
+    if len(text) < 400 and _NUMBER.fullmatch(text):
+        return Decimal(text) / 100 if has_unit and unit == "%" else Decimal(text)
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+", text):
+        fix = "write a decimal point for a fraction, and thousands with no separator"
+    elif re.fullmatch(r"[-+]?\d*,\d+(e.*)?", text):
+        fix = f"for a decimal comma write {text.replace(',', '.')}; for a list use [a, b]"
+    elif "," in text:
+        fix = f"write a list in brackets, as [{text[:40]}]"
+    else:
+        fix = "write a finite number such as 2, 0.5 or 1e-2"
+    raise Problem(f"{shown(value)} is not a number; {fix}")
+
+
+def number(value: Any, low: float, high: float, unit: str = "") -> float:
+    result = float(decimal(value, unit)) + 0.0  # −0 becomes 0
+    if not low <= result <= high:
+        raise Problem(f"{shown(value)} is out of range; give a number from {low:g} to {high:g}")
+    return result
+
+
+def positive(value: Any, high: float) -> float:
+    if decimal(value) <= 0:
+        raise Problem(f"must be greater than 0, not {shown(value)}")
+    return number(value, 1e-9, high)
+
+
+def count(value: Any, low: int, high: int) -> int:
+    exact = decimal(value)
+    if not low <= exact <= high:
+        raise Problem(f"{shown(value)} is out of range; give a whole number from {low} to {high:,}")
+    if exact != exact.to_integral_value():
+        raise Problem(f"{shown(value)} is a fraction; give a whole number")
+    return int(exact)
+
+
+def is_list(value: Any) -> bool:
+    scalar = isinstance(value, str | bytes | Mapping) or getattr(value, "ndim", None) == 0
+    return isinstance(value, Iterable) and not scalar
+
+
+def listed(value: Any, parse: Callable[[Any], T], most: int = limits.POINTS) -> list[T]:
+    """One value, or a list of them."""
+    if not is_list(value):
+        return [parse(value)]
+    items = []
+    for position, item in enumerate(value):
+        if position == most:
+            raise Problem(f"the list may have at most {most:,} entries")
+        items.append(inside(position, parse, item))
+    if not items:
+        raise Problem("the list is empty; give at least one value")
+    return items
+
+
+def fields(value: Mapping[Any, Any], known: Collection[str]) -> dict[str, Any]:
+    """A mapping whose keys are all known, in their canonical spelling."""
+    result = {}
+    for written, item in value.items():
+        key = canonical_key(written)
+        if key not in known:
+            raise Problem(f"unknown key; {suggestion(key, known)}", key)
+        if key in result:
+            raise Problem("duplicate key; keep one", key)
+        result[key] = item
+    return result
+
+
+def sweep(value: Any, parse: Callable[[Any], T], unit: str = "") -> list[T]:
+    """A value, a list or {from, to, step}, without repeats."""
+    values = _range(value, parse, unit) if isinstance(value, Mapping) else listed(value, parse)
+    return list(dict.fromkeys(values))
+
+
+def _range(value: Mapping[Any, Any], parse: Callable[[Any], T], unit: str) -> list[T]:
+    keys = ("from", "to", "step")
+    given = fields(value, keys)
+    if missing := [key for key in keys if key not in given]:
+        raise Problem(f"a range needs from, to and step; add {' and '.join(missing)}")
+    start, end, step = (inside(key, lambda item: decimal(item, unit), given[key]) for key in keys)
+    for key in keys[:2]:
+        inside(key, parse, given[key])
+    if step == 0 or (end - start) * step < 0:
+        raise Problem(f"a step of {step} never leads from {start} to {end}", "step")
+    # Decimal arithmetic gives 0.3, not 0.30000000000000004. The slack is for a step such as 1/3.
+    slack = Decimal("1e-9")
+    steps = (end - start) / step + slack
+    if steps >= limits.POINTS:
+        raise Problem(f"the range has more than {limits.POINTS:,} points; take a larger step")
+    points = [start + index * step for index in range(int(steps) + 1)]
+    if abs(points[-1] - end) <= slack * abs(step):
+        points[-1] = end
+    return [inside("step", parse, str(point)) for point in points]
+
+
+def label(value: Any) -> str:
+    """A name of the user's choosing."""
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise Problem(f"expected a name, not {shown(value)}")
+    text = str(value).strip()
+    if not 0 < len(text) <= limits.NAME_LENGTH or not text.isprintable():
+        raise Problem(f"a name has 1 to {limits.NAME_LENGTH} printable characters, on one line")
+    return text
