@@ -1,0 +1,53 @@
+"""Simulation and large-system theory of iterative CDMA multiuser detectors (arXiv:1103.1439).
+
+The names in `__all__` are the public API. Every submodule is private and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from cdmagfa.errors import InputError, RunError
+from cdmagfa.version import __version__
+
+if TYPE_CHECKING:
+    from cdmagfa.api import (
+        Detection,
+        Result,
+        Table,
+        baselines,
+        channel,
+        compare,
+        critical,
+        detect,
+        simulate,
+        stationary,
+        theory,
+    )
+else:
+
+    def __getattr__(name: str) -> object:
+        # Loaded on first use, so that `gfa --help` and worker processes start quickly.
+        if name in __all__:
+            return getattr(import_module("cdmagfa.api"), name)
+        raise AttributeError(f"module 'cdmagfa' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__
+
+
+__all__ = [
+    "Detection",
+    "InputError",
+    "Result",
+    "RunError",
+    "Table",
+    "__version__",
+    "baselines",
+    "channel",
+    "compare",
+    "critical",
+    "detect",
+    "simulate",
+    "stationary",
+    "theory",
+]

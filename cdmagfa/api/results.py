@@ -1,0 +1,73 @@
+"""Results as NumPy arrays."""
+
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cdmagfa.experiment import records
+from cdmagfa.experiment.outcome import Outcome
+from cdmagfa.experiment.work import Row
+from cdmagfa.model.arrays import Array
+from cdmagfa.report.publish import publish
+from cdmagfa.report.summary import summary
+from cdmagfa.report.tables import COLUMNS, column_type
+
+
+class Table(Mapping[str, Array]):
+    """The columns of a CSV table, as `table["ber"]` or `table.ber`. An empty cell is NaN."""
+
+    def __init__(self, name: str, rows: list[Row]) -> None:
+        self._name, self._rows = name, rows
+
+    def __getitem__(self, column: str) -> Array:
+        if column not in COLUMNS[self._name]:
+            raise KeyError(f"no column {column!r}; the columns are {', '.join(self)}")
+        values = [row[column] for row in self._rows]
+        return np.array(values, float if None in values else column_type(column))
+
+    def __getattr__(self, column: str) -> Array:
+        if column.startswith("_") or column not in self:
+            raise AttributeError(f"no attribute or column {column!r}")
+        return self[column]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(COLUMNS[self._name])
+
+    def __len__(self) -> int:
+        return len(COLUMNS[self._name])
+
+    def __repr__(self) -> str:
+        return f"<{self._name} table: {len(self._rows)} rows of {', '.join(self)}>"
+
+    def select(self, **wanted: Any) -> "Table":
+        """The rows with these values, such as `select(detector="bp", method="gfa")`."""
+        keep = np.ones(len(self._rows), bool)
+        for column, value in wanted.items():
+            keep &= self[column] == value
+        return Table(self._name, [self._rows[index] for index in np.flatnonzero(keep)])
+
+
+class Result(Table):
+    """A command's own table, together with everything else that the command produces."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        command = outcome.plan.command
+        super().__init__(command, outcome.tables.get(command, []))
+        self._outcome = outcome
+        self.tables: dict[str, Table] = {n: Table(n, rows) for n, rows in outcome.tables.items()}
+        """Every table by name, such as "simulate" and "theory" after `compare`."""
+        self.arrays: dict[str, Array] = outcome.arrays
+        """The contents of channel.npz; empty for the other commands."""
+        self.config: dict[str, Any] = outcome.plan.config.resolved()
+
+    def __str__(self) -> str:
+        return summary(self._outcome)
+
+    def save(self, out: str | os.PathLike[str], *, plot: bool = True, force: bool = False) -> None:
+        """Write the tables, the record and the plots, as the command line does."""
+        folder = Path(out).expanduser()
+        records.claim_folder(folder, records.describe(self._outcome.plan, 1), force)
+        publish(self._outcome, folder, plot)

@@ -1,0 +1,62 @@
+"""Warnings and progress, on standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import click
+
+_FIRST_LOG_SECONDS, _LONGEST_LOG_SECONDS = 5.0, 600.0
+
+
+def printable(text: str) -> str:
+    """Text from a file must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def say(message: str) -> None:
+    # Through sys.stderr, which the progress bar takes over while it is drawn.
+    print(printable(message), file=sys.stderr)
+
+
+def warn(message: str) -> None:
+    say(f"warning: {message}")
+
+
+def show(text: str) -> None:
+    if text:
+        click.echo(text)
+
+
+@contextmanager
+def progress(title: str, quiet: bool) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal, and ever sparser lines in a log."""
+    if quiet:
+        yield lambda done, total: None
+    elif sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import (
+            BarColumn,
+            MofNCompleteColumn,
+            Progress,
+            TextColumn,
+            TimeElapsedColumn,
+        )
+
+        label = TextColumn("{task.description}", markup=False)
+        columns = (label, BarColumn(), MofNCompleteColumn(), "units", TimeElapsedColumn())
+        console = Console(stderr=True, markup=False, highlight=False)
+        with Progress(*columns, console=console, transient=True) as bar:
+            task = bar.add_task(title, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+    else:
+        start, due = time.monotonic(), _FIRST_LOG_SECONDS
+
+        def log(done: int, total: int) -> None:
+            nonlocal due
+            if (elapsed := time.monotonic() - start) >= due:
+                say(f"{title}: {done}/{total} units after {elapsed:.0f} s")
+                due = elapsed + min(elapsed, _LONGEST_LOG_SECONDS)
+
+        yield log

@@ -1,0 +1,92 @@
+"""The commands that compute nothing: merge, plot and configs."""
+
+from pathlib import Path
+
+import click
+
+from cdmagfa.cli import console
+from cdmagfa.cli.experiments import complete_config
+
+_FOLDER = click.Path(path_type=Path, file_okay=False, exists=True)
+
+
+@click.command()
+@click.argument("folders", nargs=-1, required=True, type=_FOLDER, metavar="DIR...")
+@click.option(
+    "--out", type=click.Path(path_type=Path), metavar="DIR", help="[default: the first DIR]"
+)
+@click.option("--force", is_flag=True, help="Replace another experiment's tables in --out.")
+@click.option("--no-plot", is_flag=True, help="Write the tables only.")
+@click.option("--quiet", is_flag=True, help="Print only warnings and errors.")
+@click.option("--check", is_flag=True, help="Exit with status 3 if a comparison has |z| > 4.")
+def merge(
+    folders: tuple[Path, ...],
+    out: Path | None,
+    force: bool,
+    no_plot: bool,
+    quiet: bool,
+    check: bool,
+) -> None:
+    """Make tables and plots from the finished work in the folders.
+
+    \b
+    Example:
+      gfa merge shard0 shard1 --out merged
+    """
+    from cdmagfa.cli.request import conclude
+    from cdmagfa.experiment.merge import merge_folders
+    from cdmagfa.report.publish import publish
+
+    statuses, target = set(), out or folders[0]
+    for outcome, plan in merge_folders(list(folders), target, force or out is None, console.warn):
+        files = publish(outcome, target, not no_plot, plan)
+        statuses.add(conclude(outcome, target, files, quiet, check))
+        if outcome.unfinished:
+            shards = ", ".join(f"{i}/{plan['shards']}" for i in sorted(outcome.missing_shards))
+            fix = f"missing shards: {shards}. Run them" if plan["shards"] > 1 else "run it again"
+            more = len(outcome.unfinished) - 1
+            points = outcome.unfinished[0] + (f" and {more} more" if more else "")
+            console.say(f"error: incomplete, with no rows for {points}; {fix} to continue.")
+    click.get_current_context().exit(min(statuses - {0}, default=0))
+
+
+@click.command()
+@click.argument("folder", type=_FOLDER, metavar="DIR")
+@click.option(
+    "--format",
+    "kind",
+    type=click.Choice(["png", "pdf", "svg"], case_sensitive=False),
+    default="png",
+    show_default=True,
+)
+def plot(folder: Path, kind: str) -> None:
+    """Redraw a folder's plots from its tables.
+
+    \b
+    Example:
+      gfa plot results/fig1a --format pdf
+    """
+    from cdmagfa.report.plots import redraw
+
+    console.say(f"wrote {', '.join(redraw(folder, kind))} in {folder}")
+
+
+@click.command()
+@click.argument("name", required=False, shell_complete=complete_config)
+def configs(name: str | None) -> None:
+    """List the bundled configs, or print one.
+
+    \b
+    Example:
+      gfa configs fig1a > mine.yaml
+    """
+    from cdmagfa.config.bundled import bundled_config, bundled_configs
+
+    if name is not None:
+        click.echo(bundled_config(name).read_text("utf-8"), nl=False)
+        return
+    for stem, path in bundled_configs().items():
+        click.echo(f"{stem:<15}{path.read_text('utf-8').splitlines()[0].removeprefix('# ')}")
+
+
+COMMANDS = [merge, plot, configs]

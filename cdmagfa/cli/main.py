@@ -1,0 +1,92 @@
+"""The `gfa` group, and the one place where failures become messages and exit statuses."""
+
+import io
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from cdmagfa.cli import console, experiments, folders
+from cdmagfa.errors import InputError, RunError
+from cdmagfa.threads import ONE_THREAD
+from cdmagfa.version import __version__
+
+FAILED, BAD_INPUT = 1, 2
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """A batch system's SIGTERM stops a run as cleanly as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    stops = (signal.SIGINT, signal.SIGTERM)
+
+    def stop(number: int, frame: Any) -> None:
+        for each in stops:  # A second signal must not cut the clean-up short.
+            signal.signal(each, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    before = [signal.signal(each, stop) for each in stops]
+    try:
+        yield
+    finally:
+        for each, handler in zip(stops, before, strict=True):
+            signal.signal(each, handler)
+
+
+class _Group(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            with _termination_as_interrupt():
+                return super().invoke(context)
+        except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
+            raise
+        except KeyboardInterrupt:
+            console.say(
+                "interrupted; finished work is kept. Run the same command again to continue."
+            )
+            context.exit(FAILED)
+        except Exception as error:
+            if context.params["traceback"]:
+                raise
+            if isinstance(error, InputError | RunError | OSError):
+                console.say(f"error: {error}")
+            else:
+                hint = "`gfa --traceback COMMAND ...` shows where"
+                console.say(f"error: unexpected {type(error).__name__}: {error} ({hint})")
+            context.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+
+
+@click.group(
+    "gfa",
+    cls=_Group,
+    commands=[*experiments.COMMANDS, *folders.COMMANDS],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="cdmagfa")
+@click.option("--traceback", is_flag=True, help="Show the Python traceback of an error.")
+def gfa(traceback: bool) -> None:
+    """Simulate iterative CDMA multiuser detectors, and predict them by generating functional
+    analysis (arXiv:1103.1439).
+
+    \b
+    Example:
+      gfa compare quickstart
+
+    Exit status: 0 done, 1 failed or incomplete, 2 bad input, 3 `compare --check` found |z| > 4.
+    """
+
+
+def main() -> None:
+    # Set before NumPy loads, so that BLAS starts no threads at all.
+    os.environ.update(ONE_THREAD)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    gfa(prog_name="gfa")

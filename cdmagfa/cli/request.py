@@ -1,0 +1,130 @@
+"""From the options of an experiment command to its exit status."""
+
+import os
+import shlex
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from cdmagfa.cli import console
+from cdmagfa.config.load import Override, load_config, option_override, parse_jobs
+from cdmagfa.errors import InputError, RunError
+from cdmagfa.experiment.comparison import Z_LIMIT, fails_check
+from cdmagfa.experiment.outcome import Outcome
+from cdmagfa.experiment.plan import Plan
+from cdmagfa.experiment.resources import format_bytes
+from cdmagfa.experiment.run import Options, budget, run_plan
+from cdmagfa.experiment.runner import Listener
+from cdmagfa.experiment.shard import Shard, parse_shard
+from cdmagfa.report.publish import publish
+from cdmagfa.report.summary import summary
+
+CHECK_FAILED = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    config: str | None
+    detector: tuple[str, ...]
+    beta: tuple[str, ...]
+    ebn0_db: tuple[str, ...]
+    stages: str | None
+    seed: str | None
+    settings: tuple[str, ...]
+    out: str | None
+    force: bool
+    jobs: str | None
+    shard: str | None
+    scheduler: str | None
+    no_plot: bool
+    quiet: bool
+    dry_run: bool
+    check: bool = False
+
+    def overrides(self) -> Iterator[Override]:
+        for key in ("detector", "beta", "ebn0_db", "stages", "seed"):
+            given, flag = getattr(self, key), "--" + key.replace("_", "-")
+            texts = [given] if isinstance(given, str) else given or []
+            values = [option_override(key, text, flag).value for text in texts]
+            if values:
+                yield Override(key, values if len(values) > 1 else values[0], flag)
+        for setting in self.settings:
+            key, equals, text = setting.partition("=")
+            if not equals or not key.strip():
+                raise InputError(f"--set {setting}: write KEY=VALUE, such as simulation.trials=400")
+            yield option_override(key, text, "--set")
+
+
+def run_request(command: str, request: Request) -> int:
+    loaded = load_config(command, request.config, request.overrides())
+    if request.check and "gfa" not in loaded.config.theory.method:
+        raise InputError("--check tests against the GFA; add gfa to theory.method")
+    if request.out == "":
+        raise InputError("--out is empty; give a folder")
+    folder = Path(os.path.expanduser(request.out or Path("results", loaded.folder_name)))  # noqa: PTH111 (never raises)
+    options = Options(
+        folder=folder,
+        replace=request.force or request.out is None,
+        jobs=parse_jobs(request.jobs, "--jobs"),
+        shard=Shard() if request.shard is None else parse_shard(request.shard),
+        scheduler=request.scheduler,
+    )
+    if request.check and options.shard.count > 1:
+        raise InputError("--check needs the whole run; pass it to gfa merge instead")
+    plan = Plan(command, loaded.config)
+    for warning in loaded.warnings:
+        console.warn(warning)
+    if request.dry_run:
+        console.show(_describe(plan, options))
+        return 0
+
+    try:
+        with console.progress(f"{command} {loaded.config.name}", request.quiet) as progress:
+            outcome = run_plan(plan, options, Listener(console.warn, progress))
+    except RunError as error:
+        raise RunError(
+            f"{error}. Finished work is kept; run the same command again to continue"
+        ) from error
+    if options.shard.count == 1:
+        files = publish(outcome, folder, not request.no_plot)
+        return conclude(outcome, folder, files, request.quiet, request.check)
+    for failure in outcome.failures:
+        console.say(f"error: {failure}")
+    if not request.quiet:
+        merge = f"gfa merge {shlex.quote(str(folder))}"
+        console.say(f"shard {options.shard} has ended; when all have, run: {merge}")
+    return int(bool(outcome.failures))
+
+
+def conclude(outcome: Outcome, folder: Path, files: list[str], quiet: bool, check: bool) -> int:
+    """Tell the user how it went, and return the exit status."""
+    if not quiet:
+        console.show(summary(outcome))
+    for warning in outcome.warnings:
+        console.warn(warning)
+    for failure in outcome.failures:
+        console.say(f"error: {failure}")
+    if files and not quiet:
+        console.say(f"wrote {', '.join(files)} in {folder}")
+    if not outcome.complete:
+        return 1
+    if check and fails_check(outcome.tables.get("compare", [])):
+        console.say(
+            f"check failed: the simulation is more than {Z_LIMIT:g} standard errors from the GFA"
+        )
+        return CHECK_FAILED
+    return 0
+
+
+def _describe(plan: Plan, options: Options) -> str:
+    fit = budget(plan, options.jobs)
+    verdict = f"{fit.workers}" if fit.workers else "0 (it does not fit in memory here)"
+    lines = {
+        "points": f"{plan.point_count:,}",
+        "units of work": f"{plan.unit_count:,} (a tolerance can change this)",
+        "memory per worker": format_bytes(fit.worker_bytes),
+        "memory available": format_bytes(fit.memory),
+        "workers": verdict,
+        "output folder": str(options.folder),
+    }
+    return "\n".join(f"{name + ':':<19}{value}" for name, value in lines.items())

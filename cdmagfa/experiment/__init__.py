@@ -1,0 +1,1 @@
+"""Cutting an experiment into units of work, running them and storing them."""

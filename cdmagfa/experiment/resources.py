@@ -1,0 +1,71 @@
+"""The cores and memory that this process may really use."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+
+INTERPRETER_BYTES = 200 << 20
+"""A worker with NumPy, SciPy and Numba loaded."""
+
+
+def _environment_count(name: str) -> int | None:
+    text = os.environ.get(name, "")
+    return int(text) if text.isdecimal() and int(text) > 0 else None
+
+
+def _control_groups(controller: str, root: Path) -> Iterator[Path]:
+    """This process's cgroup and its ancestors, in either version. Any of them may set a limit."""
+    for line in _read(root / "proc/self/cgroup").splitlines():
+        _, controllers, group = line.split(":", 2)
+        if controllers == "" or controller in controllers.split(","):
+            relative = Path(group.lstrip("/"))
+            for ancestor in (relative, *relative.parents):
+                yield root / "sys/fs/cgroup" / (controller if controllers else "") / ancestor
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:
+        return ""
+
+
+def _slurm_cores() -> int | None:
+    return _environment_count("SLURM_CPUS_PER_TASK") or _environment_count("SLURM_CPUS_ON_NODE")
+
+
+def allotted_cores(root: Path = Path("/")) -> int:
+    affinity = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limits = [affinity or 1, _slurm_cores()]
+    for group in _control_groups("cpu", root):
+        words = _read(group / "cpu.max").split() or [
+            _read(group / name).strip() for name in ("cpu.cfs_quota_us", "cpu.cfs_period_us")
+        ]
+        if len(words) == 2 and all(word.isdecimal() for word in words):
+            limits.append(max(1, int(words[0]) // int(words[1])))
+    return min(limit for limit in limits if limit)
+
+
+def allotted_memory(root: Path = Path("/")) -> int:
+    limits = [psutil.virtual_memory().available]
+    if megabytes := _environment_count("SLURM_MEM_PER_NODE"):
+        limits.append(megabytes << 20)
+    elif megabytes := _environment_count("SLURM_MEM_PER_CPU"):
+        limits.append(megabytes * (_slurm_cores() or 1) << 20)
+    for group in _control_groups("memory", root):
+        for name in ("memory.max", "memory.limit_in_bytes"):
+            if (text := _read(group / name).strip()).isdecimal():
+                limits.append(int(text))
+    return min(limits)
+
+
+def workers_that_fit(unit_bytes: int, memory: int) -> int:
+    """How many such units can run at once. One needs no second process."""
+    separate = (memory - INTERPRETER_BYTES) // (unit_bytes + INTERPRETER_BYTES)
+    return max(separate, int(unit_bytes + INTERPRETER_BYTES <= memory))
+
+
+def format_bytes(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"

@@ -1,0 +1,88 @@
+"""The equivalent single-user channel: one page for each point."""
+
+from collections.abc import Iterator
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from cdmagfa.experiment.comparison import POINT, grouped
+from cdmagfa.experiment.work import Row
+from cdmagfa.model.arrays import Array
+from cdmagfa.report.plots import style
+from cdmagfa.report.plots.style import COLOURS, column
+
+_MOST_PAGES = 24
+_BINS_PER_BAR = 4
+_BY_STAGE = (
+    {"signal_gain": r"signal gain $\hat k$"},
+    {
+        "noise_variance": r"noise variance $\Sigma_{tt}$",
+        "reaction_rms": r"reaction $\Gamma x$, rms",
+    },
+    {"skewness": "skewness", "excess_kurtosis": "excess kurtosis"},
+)
+_MATRICES = {"C": "correlation $C$", "G": "response $G$", "Gamma": r"reaction $\Gamma$"}
+
+
+def figures(rows: list[Row], arrays: dict[str, Array]) -> Iterator[Figure]:
+    for point, stages in enumerate(list(grouped(rows, *POINT, "chips").values())[:_MOST_PAGES]):
+        own = {key: values[point] for key, values in arrays.items()}
+        figure = Figure(figsize=(11, 9), layout="constrained")
+        figure.suptitle(
+            f"{style.plain_title(stages[0])}, N = {stages[0]['chips']}", parse_math=False
+        )
+        top, middle, bottom = figure.subplots(3, 3)
+        for axes, lines in zip(top, _BY_STAGE, strict=True):
+            for (key, label), colour, marker in zip(
+                lines.items(), COLOURS[1::-1], "os", strict=False
+            ):
+                values = np.array(column(stages, key), float)
+                axes.plot(values, color=colour, marker=marker, markersize=3, label=label)
+            axes.set_xlabel("stage")
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+            axes.legend(frameon=False)
+        last = len(stages) - 1
+        shown = sorted({min(2, last // 2), (last + 1) // 2, last})
+        for axes, stage in zip(middle, shown, strict=False):
+            _draw_density(axes, stages[stage], own)
+        for axes in middle[len(shown) :]:
+            axes.remove()
+        middle[0].legend(frameon=False, fontsize=8, loc="lower center")
+        for axes, (key, title) in zip(bottom, _MATRICES.items(), strict=True):
+            _draw_matrix(figure, axes, own[key], title)
+        yield figure
+
+
+def _draw_density(axes: Axes, row: Row, arrays: dict[str, Array]) -> None:
+    stage = row["stage"]
+    axes.set(xlabel=r"noise $b\,(u - \hat k a b)$", ylabel="density", title=f"stage {stage}")
+    if not (variance := row["total_noise_variance"]):
+        return
+    edges = arrays["noise_edges"][stage, ::_BINS_PER_BAR]
+    centres = (edges[1:] + edges[:-1]) / 2
+    simulated, predicted = (
+        arrays[f"density_{source}"][stage].reshape(-1, _BINS_PER_BAR).mean(axis=1)
+        for source in ("simulation", "theory")
+    )
+    normal = np.exp(-((centres - row["noise_mean"]) ** 2) / (2 * variance))
+    normal /= np.sqrt(2 * np.pi * variance)
+    axes.stairs(simulated, edges, fill=True, color="0.82", label="simulation")
+    axes.plot(centres, predicted, color=COLOURS[1], label="GFA")
+    axes.plot(centres, normal, "--", color=COLOURS[0], label="nearest Gaussian")
+    axes.set_xlim(row["noise_mean"] + 4.5 * np.sqrt(variance) * np.array([-1, 1]))
+    axes.set_title(f"stage {stage}, KS distance {row['ks_distance']:.4f}")
+
+
+def _draw_matrix(figure: Figure, axes: Axes, matrix: Array, title: str) -> None:
+    # The floor keeps rounding error from being coloured like structure.
+    extent = max(float(np.nanmax(np.abs(matrix))), 0.05)
+    colours = matplotlib.colormaps["RdBu_r"].with_extremes(bad="0.6")
+    figure.colorbar(axes.imshow(matrix, cmap=colours, vmin=-extent, vmax=extent), shrink=0.85)
+    unknown = " (grey: undetermined)" if np.isnan(matrix).any() else ""
+    axes.set(xlabel="stage $s$", ylabel="stage $t$", title=title + unknown)
+    axes.grid(False)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))

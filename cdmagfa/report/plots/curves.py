@@ -1,0 +1,123 @@
+"""BER against stage, against a swept parameter, and against 1/N."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from cdmagfa.experiment.comparison import POINT, grouped
+from cdmagfa.experiment.work import Row
+from cdmagfa.report.plots import style
+from cdmagfa.report.plots.style import Chart, Look, column
+
+_METHODS = {"gfa": ("GFA", "-"), "de": ("density evolution", "--")}
+
+
+def by_stage(rows: list[Row]) -> Figure:
+    """`rows` are those of simulate.csv and theory.csv together."""
+    chart = Chart(rows)
+    for axes, panel in chart.panels(list(grouped(rows, "beta", "ebn0_db").values())):
+        _draw_curves(chart, axes, "stage", panel)
+        axes.set(xlabel="stage", title=style.point_title(panel[0], ("beta", "ebn0_db")))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    return chart.finish()
+
+
+def by_parameter(axis: str, rows: list[Row], baselines: list[Row]) -> Figure:
+    last, other = max(column(rows, "stage")), style.other_axis(axis)
+    chart = Chart(rows)
+    final = [row for row in rows if row["stage"] == last]
+    for axes, panel in chart.panels(list(grouped(final, other).values())):
+        references = [row for row in baselines if row[other] == panel[0][other]]
+        _draw_curves(chart, axes, axis, panel, column(references, "ber"))
+        chart.baselines(axes, axis, references)
+        axes.set(
+            xlabel=style.AXIS_LABELS[axis], title=style.point_title(panel[0], (other, "stage"))
+        )
+    return chart.finish()
+
+
+def _draw_curves(
+    chart: Chart, axes: Axes, axis: str, rows: list[Row], also_in_view: list[float] | None = None
+) -> None:
+    bounds = [row["ber_high"] for row in rows if row.get("errors") == 0]
+    style.ber_axis(axes, column(rows, "ber") + bounds + (also_in_view or []))
+    sizes = sorted({row["chips"] for row in rows if "chips" in row}, reverse=True)
+    series = style.by_series(sorted(rows, key=lambda row: row[axis]))
+    for name in series:
+        chart.explain(name, color=chart.colour(name), marker=chart.marker(name) if sizes else "")
+    for name, own in series.items():
+        colour = chart.colour(name)
+        for method, (label, line) in _METHODS.items():
+            if curve := [row for row in own if row.get("method") == method]:
+                dot = "." if len(curve) == 1 else ""
+                axes.plot(column(curve, axis), column(curve, "ber"), line + dot, color=colour)
+                chart.explain(label, linestyle=line)
+        for rank, chips in enumerate(sizes):
+            # Smaller systems get smaller, paler markers.
+            fade = rank / len(sizes)
+            look: Look = {
+                "markersize": 5 - 2.5 * fade,
+                "alpha": 1 - 0.7 * fade,
+                "linestyle": "none",
+            }
+            points = [row for row in own if row.get("chips") == chips]
+            if seen := [row for row in points if row["errors"]]:
+                ber = np.array(column(seen, "ber"))
+                bars = np.abs([column(seen, "ber_low"), column(seen, "ber_high")] - ber)
+                axes.errorbar(
+                    column(seen, axis),
+                    ber,
+                    bars,
+                    color=colour,
+                    marker=chart.marker(name),
+                    markerfacecolor="white",
+                    capsize=2,
+                    elinewidth=0.9,
+                    zorder=3,
+                    **look,
+                )
+                chart.explain(
+                    f"simulation, N = {chips} (95 %)", marker="o", markerfacecolor="white", **look
+                )
+            if clean := [row for row in points if not row["errors"]]:
+                axes.plot(
+                    column(clean, axis), column(clean, "ber_high"), color=colour, marker="v", **look
+                )
+                chart.explain("no errors: upper bound", marker="v", linestyle="none")
+
+
+def finite_size_gap(compare: list[Row], extrapolation: list[Row]) -> Figure:
+    """For each point, the three stages with the clearest finite-size term."""
+    method = "gfa" if "gfa" in column(extrapolation, "method") else "de"
+    fits = [row for row in extrapolation if row["method"] == method and row["ber_theory"] > 0]
+    simulated = grouped(compare, *POINT, "method", "stage")
+    chart = Chart(fits)
+    for axes, (point, stages) in chart.panels(list(grouped(fits, *POINT).items())):
+        clearest = sorted(stages, key=lambda fit: -abs(fit["slope"] / fit["slope_se"]))[:3]
+        clearest.sort(key=lambda fit: fit["stage"])
+        for fit, colour, marker in zip(clearest, style.COLOURS, style.MARKERS, strict=False):
+            sizes = simulated[(*point, method, fit["stage"])]
+            inverse, percent = 1000 / np.array(column(sizes, "chips")), 100 / fit["ber_theory"]
+            gaps = percent * np.array(column(sizes, "ber_simulation")) - 100
+            errors = percent * np.array(column(sizes, "ber_simulation_se"))
+            look: Look = {"color": colour, "marker": marker, "linestyle": "none", "capsize": 2}
+            axes.errorbar(
+                inverse,
+                gaps,
+                errors,
+                markerfacecolor="white",
+                label=f"stage {fit['stage']}",
+                **look,
+            )
+            ends = np.array([0, inverse.max()])
+            line = percent * (fit["ber_limit"] + fit["slope"] * ends / 1000) - 100
+            axes.plot(ends, line, color=colour, linewidth=1)
+            axes.errorbar([0], line[:1], percent * fit["ber_limit_se"], **look)
+        axes.axhline(0, color="black", linewidth=0.8)
+        axes.legend(frameon=False, fontsize=9)
+        axes.set(xlabel="1000 / N", ylabel=f"simulation above {_METHODS[method][0]} (%)")
+        axes.set_title(style.plain_title(stages[0]), parse_math=False)
+    chart.explain("simulation ± 1 s.e.", marker="o", markerfacecolor="white", linestyle="none")
+    chart.explain("fit, and its limit", marker="o", linewidth=1)
+    return chart.finish()

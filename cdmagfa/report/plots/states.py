@@ -1,0 +1,97 @@
+"""Stationary states, and the phase diagram of their thresholds."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from cdmagfa.experiment.comparison import grouped
+from cdmagfa.experiment.work import Row
+from cdmagfa.report.plots import style
+from cdmagfa.report.plots.style import Chart, Look, column
+
+_OWN_THRESHOLDS = {
+    "dynamic": ("dynamic critical load", "-"),
+    "flip": ("period two", "--"),
+    "at": ("de Almeida–Thouless", ":"),
+}
+_OPTIMAL_THRESHOLDS: dict[str, tuple[str, Look]] = {
+    "spinodal-low": ("lower spinodal", {"color": "0.75", "linewidth": 4, "zorder": 1}),
+    "spinodal-high": ("upper spinodal", {"color": "0.5", "linestyle": "-."}),
+    "optimal": ("optimal detector", {"color": "0.0"}),
+}
+_HIGHEST_LOAD_SHOWN = 12.0
+
+
+def branches(axis: str, rows: list[Row], baselines: list[Row]) -> Figure:
+    other = style.other_axis(axis)
+    chart = Chart(rows)
+    for axes, value in chart.panels(list(dict.fromkeys(column(rows + baselines, other)))):
+        states, references = ([r for r in part if r[other] == value] for part in (rows, baselines))
+        style.ber_axis(axes, column(states + references, "ber"))
+        for name, own in style.by_series(states).items():
+            look: Look = {
+                "color": chart.colour(name),
+                "marker": chart.marker(name),
+                "linestyle": "none",
+            }
+            chart.explain(name, **look)
+            # The BER grows along the S-shaped curve, so sorting by it joins the branches.
+            if len(set(column(own, axis))) > 1:
+                path = sorted(
+                    own, key=lambda row: (row["ber"], row[axis] * (1 if axis == "beta" else -1))
+                )
+                axes.plot(
+                    column(path, axis), column(path, "ber"), color=look["color"], linewidth=0.8
+                )
+            for stable, face in ((True, look["color"]), (False, "white")):
+                chosen = [row for row in own if row["stable"] == stable]
+                axes.plot(column(chosen, axis), column(chosen, "ber"), markerfacecolor=face, **look)
+        if states:
+            chart.explain("stable", marker="o", linestyle="none")
+            chart.explain("unstable", marker="o", markerfacecolor="white", linestyle="none")
+        chart.baselines(axes, axis, references)
+        if len(ticks := set(column(states + references, axis))) == 1:
+            axes.set_xticks(list(ticks))
+        axes.set(xlabel=style.AXIS_LABELS[axis], title=style.point_title({other: value}, (other,)))
+    return chart.finish()
+
+
+def phase_diagram(rows: list[Row]) -> Figure:
+    rows = sorted(rows, key=lambda row: row["ebn0_db"])
+    own = [row for row in rows if row["kind"] in _OWN_THRESHOLDS]
+    chart = Chart(own)
+    for axes, _ in chart.panels([None]):
+        series = style.by_series(own)
+        for name in series:
+            chart.explain(name, color=chart.colour(name), marker=chart.marker(name))
+        for name, thresholds in series.items():
+            for (kind,), line in grouped(thresholds, "kind").items():
+                label, dashes = _OWN_THRESHOLDS[kind]
+                loads = np.array(column(line, "beta"))
+                axes.errorbar(
+                    column(line, "ebn0_db"),
+                    loads,
+                    np.abs(column(line, "beta_high") - loads),
+                    color=chart.colour(name),
+                    marker=chart.marker(name),
+                    linestyle=dashes,
+                    markersize=4,
+                    markerfacecolor=None if kind == "dynamic" else "white",
+                )
+                chart.explain(label, linestyle=dashes)
+        for kind, (label, look) in _OPTIMAL_THRESHOLDS.items():
+            if line := [row for row in rows if row["kind"] == kind]:
+                axes.plot(column(line, "ebn0_db"), column(line, "beta"), marker=".", **look)
+                chart.explain(label, marker=".", **look)
+        if loads_seen := column(rows, "beta"):
+            top = max([load for load in loads_seen if load < _HIGHEST_LOAD_SHOWN] or loads_seen)
+            axes.set_ylim(min(loads_seen) / 1.2, top * 1.2)
+            axes.set_yscale("log")
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 4, 5, 7)))
+            axes.yaxis.set_major_formatter(FuncFormatter(lambda load, _: f"{load:g}"))
+            axes.yaxis.set_minor_formatter(NullFormatter())
+        horizons = {row["stages"] for row in rows if row["stages"]}
+        title = "".join(f" (dynamics: {stages} stages)" for stages in horizons)
+        axes.set(xlabel=style.AXIS_LABELS["ebn0_db"], ylabel=style.AXIS_LABELS["beta"])
+        axes.set_title(f"Threshold loads{title}" if rows else "No threshold exists here")
+    return chart.finish()
