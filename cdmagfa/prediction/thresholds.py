@@ -11,6 +11,7 @@ from cdmagfa.model.system import System
 from cdmagfa.model.transfer import SIGN
 from cdmagfa.prediction import gfa
 from cdmagfa.prediction.density_evolution import evolve
+from cdmagfa.prediction.optimal import optimal_thresholds
 from cdmagfa.prediction.population import population
 from cdmagfa.prediction.sampling import Sample
 from cdmagfa.prediction.stationary import State, best_state
@@ -25,15 +26,23 @@ _SAMPLES = 1 << 14
 Bracket = tuple[float, float]
 
 
+def _ladder(first: float, last: float, growth: float) -> list[float]:
+    return [first * growth**step for step in range(math.ceil(math.log(last / first, growth)))] + [
+        last
+    ]
+
+
 def _first_failure(
-    fails: Callable[[float], bool], first: float, growth: float, largest: float, resolution: float
+    fails: Callable[[float], bool], loads: list[float], resolution: float
 ) -> Bracket | None:
-    """Raise the load until `fails`, then bisect to the given relative resolution."""
-    low, high = 0.0, first
-    while not fails(high):
-        if high >= largest:
-            return None
-        low, high = high, min(growth * high, largest)
+    """Try the loads upwards until one fails, then bisect to the given relative resolution."""
+    low = 0.0
+    for high in sorted(loads):
+        if fails(high):
+            break
+        low = high
+    else:
+        return None
     while high - low > resolution * high:
         if high < 1e-9:
             return None
@@ -57,7 +66,9 @@ def dynamic_threshold(
     def fails(beta: float) -> bool:
         loaded = replace(system, beta=beta)
         best = best_state(loaded)
-        if best is None:
+        # An unstable state is never reached, however small the oscillation around it. Hard
+        # decisions always fail the AT test, so they are judged by their BER alone.
+        if best is None or not (best.stable or system.rule.transfer == SIGN):
             return True
         last: deque[float] = deque(maxlen=2)
         for stage in gfa.solve(loaded, sample) if sample else evolve(loaded, horizon):
@@ -66,7 +77,11 @@ def dynamic_threshold(
                 break
         return max(last) > (1 + RELATIVE_MARGIN) * best.ber + ABSOLUTE_MARGIN
 
-    return _first_failure(fails, 0.5, 2.0, MAX_LOAD, 1e-3 if sample else 1e-4)
+    # bp fails only between the spinodals, and near the cusp that window is narrow.
+    loads = _ladder(0.5, MAX_LOAD, 1.1 if system.rule.markov else 1.5)
+    if system.is_optimal:
+        loads += [load for load in optimal_thresholds(system.noise).values() if load < MAX_LOAD]
+    return _first_failure(fails, loads, 1e-3 if sample else 1e-4)
 
 
 def stability_threshold(system: System, kind: str) -> Bracket | None:
@@ -84,6 +99,6 @@ def stability_threshold(system: System, kind: str) -> Bracket | None:
     if system.rule.transfer == SIGN or system.is_optimal:
         return None
     # Small steps, because the period-two test passes again at high load.
-    bracket = _first_failure(fails, 0.02, 1.2, MAX_STABILITY_LOAD, 1e-7)
+    bracket = _first_failure(fails, _ladder(0.02, MAX_STABILITY_LOAD, 1.2), 1e-7)
     # A state that vanishes while still stable has no such threshold.
     return bracket if bracket and best_state(replace(system, beta=bracket[1])) else None

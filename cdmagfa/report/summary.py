@@ -3,9 +3,10 @@
 import math
 from typing import Any
 
-from cdmagfa.experiment.comparison import POINT, Z_LIMIT, grouped
+from cdmagfa.experiment.comparison import POINT, grouped
 from cdmagfa.experiment.outcome import Outcome
 from cdmagfa.experiment.work import Row
+from cdmagfa.report.verdict import worst_stage
 
 _MOST_ROWS = 48
 _SHOWN = {
@@ -19,9 +20,6 @@ _SHOWN = {
     "ks_distance",
     "baselines": "ber",
 }
-_NOTABLE_Z = 2.5
-_BIAS_IN_CHIPS = 5000
-"""On the steepest stages of the paper's figures, ln(simulation / theory) reaches about this / N."""
 
 
 def summary(outcome: Outcome) -> str:
@@ -36,8 +34,10 @@ def summary(outcome: Outcome) -> str:
             parts.append(
                 title + _table("extrapolation", [r for r in extrapolated if r["method"] == method])
             )
+        detectors = outcome.plan.config.detector
+        exact = {detector.name for detector in detectors if detector.rule.reaction == "cancelled"}
         for same_method in grouped(rows, "method").values():
-            notes.append(_worst_stage(same_method, extrapolated or []))
+            notes.append(worst_stage(same_method, extrapolated or [], exact))
     if command == "stationary" and any(row["multivalued"] for row in rows):
         notes.append(
             "multivalued: g has several values near 0; the one with the sign of E + √F z is taken."
@@ -45,7 +45,7 @@ def summary(outcome: Outcome) -> str:
     if any(row.get("kind") == "dynamic" for row in rows):
         notes.append(
             f"dynamic: the least load at which {outcome.plan.config.stages} stages from x = 0 "
-            "end more than 10 % + 0.001 above the best stationary BER."
+            "end more than 10 % + 0.001 above the best stationary BER, or that state is unstable."
         )
     return "\n\n".join(part for part in (*parts, "\n".join(notes)) if part)
 
@@ -96,39 +96,3 @@ def _table(table: str, rows: list[Row]) -> str:
     if len(rows) < total:
         lines.append(f"(some rows only; all are in {table}.csv)")
     return "\n".join(lines)
-
-
-def _worst_stage(rows: list[Row], extrapolated: list[Row]) -> str:
-    worst = max(rows, key=lambda row: abs(row["z"]))
-    line = (
-        f"{worst['method']}: worst at stage {worst['stage']} of {worst['detector']} "
-        f"(beta {worst['beta']:g}, {worst['ebn0_db']:g} dB, {worst['chips']} chips), "
-        f"z = {worst['z']:+.1f}."
-    )
-    if abs(worst["z"]) <= _NOTABLE_Z:
-        return line
-    if worst["method"] == "de":
-        return (
-            f"{line} Density evolution leaves out the Onsager reaction, which PIC has from stage 2."
-        )
-    same = [
-        row for row in extrapolated if all(row[k] == worst[k] for k in (*POINT, "method", "stage"))
-    ]
-    if same and abs(same[0]["z"]) <= Z_LIMIT:
-        return (
-            f"{line} The gap looks like finite-size bias: at infinite N, z = {same[0]['z']:+.1f}."
-        )
-    if same:
-        return f"{line} A line in 1/N does not close the gap; larger sizes may."
-    simulated, predicted = worst["ber_simulation"], worst["ber_theory"]
-    small = (
-        simulated
-        and predicted
-        and abs(math.log(simulated / predicted)) * worst["chips"] < _BIAS_IN_CHIPS
-    )
-    if small:
-        return (
-            f"{line} The gap looks like finite-size bias, which falls as 1/N; "
-            "give several simulation.chips to extrapolate."
-        )
-    return f"{line} That is more than finite-size bias usually explains."

@@ -43,14 +43,19 @@ def figures(rows: list[Row], arrays: dict[str, Array]) -> Iterator[Figure]:
                 axes.plot(values, color=colour, marker=marker, markersize=3, label=label)
             axes.set_xlabel("stage")
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-            axes.legend(frameon=False)
+            axes.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), fontsize=9)
         last = len(stages) - 1
         shown = sorted({min(2, last // 2), (last + 1) // 2, last})
         for axes, stage in zip(middle, shown, strict=False):
             _draw_density(axes, stages[stage], own)
         for axes in middle[len(shown) :]:
             axes.remove()
-        middle[0].legend(frameon=False, fontsize=8, loc="lower center")
+        figure.legend(
+            *middle[0].get_legend_handles_labels(),
+            loc="outside lower center",
+            ncols=3,
+            frameon=False,
+        )
         for axes, (key, title) in zip(bottom, _MATRICES.items(), strict=True):
             _draw_matrix(figure, axes, own[key], title)
         yield figure

@@ -71,14 +71,14 @@ def _draw_curves(
                     bars,
                     color=colour,
                     marker=chart.marker(name),
-                    markerfacecolor="white",
+                    markerfacecolor="none",
                     capsize=2,
                     elinewidth=0.9,
                     zorder=3,
                     **look,
                 )
                 chart.explain(
-                    f"simulation, N = {chips} (95 %)", marker="o", markerfacecolor="white", **look
+                    f"simulated, N = {chips}", marker="o", markerfacecolor="white", **look
                 )
             if clean := [row for row in points if not row["errors"]]:
                 axes.plot(

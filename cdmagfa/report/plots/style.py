@@ -131,7 +131,7 @@ class Chart:
         if entries:
             width, height = self.figure.get_size_inches()
             longest = max(len(label) for label, _ in entries)
-            columns = max(1, min(len(entries), int(width / (0.65 + 0.07 * longest))))
+            columns = max(1, min(len(entries), int(width / (0.55 + 0.062 * longest))))
             self.figure.set_size_inches(width, height + 0.22 * math.ceil(len(entries) / columns))
             legend = self.figure.legend(
                 [handle for _, handle in entries],
