@@ -1,5 +1,6 @@
 """The `gfa` group, and the one place where failures become messages and exit statuses."""
 
+import gc
 import io
 import os
 import signal
@@ -89,4 +90,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    gfa(prog_name="gfa")
+    # Imports make many objects and no garbage. Collecting them, then and at exit, is a tenth of
+    # a short run.
+    gc.set_threshold(100_000)
+    try:
+        gfa(prog_name="gfa")
+    finally:
+        gc.freeze()

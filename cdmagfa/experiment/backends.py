@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, Protocol
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from cdmagfa.experiment.resources import workers_that_fit
@@ -33,13 +34,16 @@ class Backend(Protocol):
 
 
 @cache
-def _thread_pools() -> ThreadpoolController:
+def _prepare_process() -> ThreadpoolController:
+    # glibc returns freed memory to the system, and faults it in again for the next batch, until
+    # it has seen one large block freed. That costs a quarter of a Gaussian simulation's time.
+    np.empty(30 << 20, np.uint8)
     return ThreadpoolController()
 
 
 def run_in_worker(unit: Unit) -> Json:
     # Never restored: the threads of a Dask worker would undo each other's limit.
-    _thread_pools().limit(limits=1)
+    _prepare_process().limit(limits=1)
     return unit.run()
 
 
@@ -96,7 +100,7 @@ class LocalBackend:
         if not self._pooled:
             future: Future[Json] = Future()
             try:
-                with _thread_pools().limit(limits=1):
+                with _prepare_process().limit(limits=1):
                     future.set_result(unit.run())
             except Exception as error:
                 future.set_exception(error)

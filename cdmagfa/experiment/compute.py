@@ -25,13 +25,17 @@ def _responses(finite: FiniteSystem) -> tuple[float, ...]:
     return responses(finite.actual, finite.stages)
 
 
+def _frame_generator(seed: int) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(seed))  # NumPy's fastest
+
+
 def errors(finite: FiniteSystem, count: int, seed: int) -> Json:
-    rng = np.random.default_rng(seed)
+    rng = _frame_generator(seed)
     return asdict(trials.count_errors(finite, count, rng, _responses(finite)))
 
 
 def noise_histogram(finite: FiniteSystem, count: int, seed: int, gain: Array, edges: Array) -> Json:
-    rng = np.random.default_rng(seed)
+    rng = _frame_generator(seed)
     counts = trials.count_noise(finite, count, rng, _responses(finite), gain, edges)
     return {"counts": counts.tolist()}
 

@@ -104,13 +104,19 @@ class Sample:
         with np.errstate(divide="ignore"):
             self._log_ratios = np.log(proposal.shares) - np.log(users.probabilities)
 
-        for weights in self.partial_weights():
-            self.weights = weights
+        log_ratios, distances = self._by_user()
+        lengths = np.sum(proposal.directions**2, axis=1, keepdims=True)
+        along = proposal.directions @ self.normals
+        self.weights = _normalised(log_ratios + distances * (along - distances * lengths / 2))
+
+    def _by_user(self) -> tuple[Array, Array]:
+        """[component, user]: the log of the class's proposed to true odds, and its distance."""
+        log_ratios = self._log_ratios.take(self.classes, axis=1)
+        return log_ratios, self._proposal.distances.take(self.classes, axis=1)
 
     def partial_weights(self) -> Iterator[Array]:
         """For t = 0, 1, …, the weights when η[t] and all later ones are integrated out."""
-        log_ratios = self._log_ratios[:, self.classes]
-        distances = self._proposal.distances[:, self.classes]
+        log_ratios, distances = self._by_user()
         weights = _normalised(log_ratios)
         yield weights
         for direction, normals in zip(self._proposal.directions.T, self.normals, strict=True):
@@ -123,5 +129,5 @@ class Sample:
 
 
 def _normalised(log_ratios: Array) -> Array:
-    weights = 1 / np.exp(np.clip(log_ratios, -100, 700)).sum(axis=0)
+    weights = 1 / sum(np.exp(np.clip(component, -100, 700)) for component in log_ratios)
     return weights / weights.sum()

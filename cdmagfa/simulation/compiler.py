@@ -16,6 +16,8 @@ import numba
 from numba.core.registry import cpu_target
 
 _LOCK = threading.Lock()
+# Fused multiply-adds, and no test for division by zero, which would stop vectorisation.
+_OPTIONS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
 
 
 def _target() -> tuple[str, str, str]:
@@ -30,12 +32,12 @@ def cpu_features() -> set[str]:
 def cache_folder() -> Path:
     root = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     digest = hashlib.sha256(repr((_target(), numba.__version__)).encode())
-    for source in ("intrinsics.py", "kernels.py"):
+    for source in ("compiler.py", "elementwise.py", "intrinsics.py", "kernels.py"):
         digest.update(Path(__file__).with_name(source).read_bytes())
     return Path(root) / "cdmagfa" / digest.hexdigest()[:16]
 
 
-def compile_kernel(function: Callable[..., None], signature: str) -> Callable[..., Any]:
+def compile_kernel(function: Callable[..., Any], signature: str) -> Callable[..., Any]:
     """Compile for one signature. An unwritable or damaged cache only costs time."""
     with _LOCK:
         previous = numba.config.CACHE_DIR
@@ -45,9 +47,9 @@ def compile_kernel(function: Callable[..., None], signature: str) -> Callable[..
             # Numba would otherwise fall back to a folder that all CPUs share.
             if os.access(folder, os.W_OK):
                 numba.config.CACHE_DIR = str(folder)
-                return numba.njit(signature, nogil=True, cache=True)(function)
+                return numba.njit(signature, cache=True, **_OPTIONS)(function)
         except Exception:  # Unpickling a damaged cache can raise anything.
             pass
         finally:
             numba.config.CACHE_DIR = previous
-        return numba.njit(signature, nogil=True)(function)
+        return numba.njit(signature, **_OPTIONS)(function)

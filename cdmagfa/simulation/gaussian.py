@@ -15,7 +15,8 @@ import numpy as np
 
 from cdmagfa.model.arrays import Array
 
-_NEGLIGIBLE = 1e-10
+_MOST_USERS_IN_SINGLE_PRECISION = 1 << 15
+"""Longer float32 sums of nearly equal terms drift, and would spoil the orthogonality."""
 
 
 def _project(rows: Array, vectors: Array) -> Array:
@@ -32,9 +33,12 @@ class _Side:
     A frame that needs no new direction gets a row of zeros, so that a batch stays in step.
     """
 
-    def __init__(self, frames: int, capacity: int, inputs: int, outputs: int) -> None:
-        self._basis = np.empty((frames, capacity, inputs))
-        self._answers = np.empty((frames, capacity, outputs))
+    def __init__(
+        self, frames: int, capacity: int, inputs: int, outputs: int, dtype: type[np.floating]
+    ) -> None:
+        self._basis = np.empty((frames, capacity, inputs), dtype)
+        self._answers = np.empty((frames, capacity, outputs), dtype)
+        self._negligible = 8 * np.finfo(dtype).eps
         self._count = 0
 
     def known(self) -> tuple[Array, Array]:
@@ -49,7 +53,7 @@ class _Side:
         coefficients += correction
 
         length = np.sqrt(np.vecdot(remainder, remainder))[:, None]
-        new = length > _NEGLIGIBLE * np.linalg.norm(coefficients, axis=1, keepdims=True)
+        new = length > self._negligible * np.linalg.norm(coefficients, axis=1, keepdims=True)
         if new.any():
             direction = self._basis[:, self._count]
             np.multiply(remainder, new / np.where(new, length, 1), out=direction)
@@ -66,20 +70,20 @@ class _Side:
 class GaussianCodes:
     """A new matrix of N(0, 1/N) chips for each frame, good for stages 0 to `stages`."""
 
-    dtype: type[np.floating] = np.float64
-
     def __init__(
         self, rng: np.random.Generator, frames: int, chips: int, users: int, stages: int
     ) -> None:
         self._rng, self._frames, self._chips, self._users = rng, frames, chips, users
+        single = users <= _MOST_USERS_IN_SINGLE_PRECISION
+        self.dtype: type[np.floating] = np.float32 if single else np.float64
         self._axes = min(chips, stages + 2)
         self._axes_used = 0
-        self._user_side = _Side(frames, stages + 1, users, self._axes)
-        self._chip_side = _Side(frames, stages + 1, self._axes, users)
+        self._user_side = _Side(frames, stages + 1, users, self._axes, self.dtype)
+        self._chip_side = _Side(frames, stages + 1, self._axes, users, self.dtype)
 
     def noise(self) -> Array:
         used = self._axes_used
-        vectors = np.zeros((self._frames, self._axes))
+        vectors = np.zeros((self._frames, self._axes), self.dtype)
         vectors[:, :used] = self._rng.standard_normal((self._frames, used))
         if used < self._chips:
             vectors[:, used] = np.sqrt(self._rng.chisquare(self._chips - used, self._frames))
@@ -96,6 +100,6 @@ class GaussianCodes:
         return self.noise() / math.sqrt(self._chips)
 
     def _fresh_users(self) -> Array:
-        vectors = self._rng.standard_normal((self._frames, self._users))
+        vectors = self._rng.standard_normal((self._frames, self._users), self.dtype)
         vectors *= 1 / math.sqrt(self._chips)
         return vectors

@@ -1,20 +1,21 @@
 """Drawing frames, detecting them and counting what went wrong."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.system import System, user_count
+from cdmagfa.model.transfer import TANH
 from cdmagfa.simulation.codes import RandomCodes
 from cdmagfa.simulation.detection import run_detector
 from cdmagfa.simulation.gaussian import GaussianCodes
 from cdmagfa.simulation.statistics import Tally
 
 _BATCH_VALUES = 1 << 15
-_BATCH_BYTES = 1 << 21
+_BATCH_BYTES = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,10 @@ def _draw_batch(
     if not system.users.equal_power:
         amplitudes = system.users.amplitude.draw(rng, shape).astype(codes.dtype)
         symbols *= amplitudes
+    if finite.spreading == "binary" and system.rule.transfer == TANH:
+        from cdmagfa.simulation.elementwise import tanh
+
+        system = replace(system, rule=replace(system.rule, transfer=replace(TANH, shape=tanh)))
     received = codes.spread(symbols) + math.sqrt(system.noise) * codes.noise()
     stages = run_detector(system, codes, received, amplitudes, finite.stages, responses)
     return _Batch(negative, symbols, stages)
@@ -97,22 +102,30 @@ def _batches(
     finite: FiniteSystem, trials: int, rng: np.random.Generator, responses: Sequence[float]
 ) -> Iterator[_Batch]:
     for first in range(0, trials, finite.batch):
-        # A stream per batch, so that lazily drawn chips do not shift later frames.
-        yield _draw_batch(finite, rng.spawn(1)[0], min(finite.batch, trials - first), responses)
+        yield _draw_batch(finite, rng, min(finite.batch, trials - first), responses)
+
+
+def _count(estimates: Array, negative: Array) -> tuple[int, int]:
+    per_frame = [int(np.count_nonzero(frame)) for frame in (estimates < 0) != negative]
+    return sum(per_frame), sum(errors**2 for errors in per_frame)
 
 
 def count_errors(
     finite: FiniteSystem, trials: int, rng: np.random.Generator, responses: Sequence[float] = ()
 ) -> Tally:
     """Simulate frames, each with its own code, bits and noise."""
+    count: Callable[[Array, Array], tuple[int, int]] = _count
+    if finite.spreading == "binary":
+        from cdmagfa.simulation.elementwise import error_counter
+
+        count = error_counter()
     errors, squares = [0] * (finite.stages + 1), [0] * (finite.stages + 1)
     overlaps = [0.0] * (finite.stages + 1)
     for batch in _batches(finite, trials, rng, responses):
         for stage, (_, estimate) in enumerate(batch.stages):
-            wrong = (estimate < 0) != batch.negative
-            per_frame = wrong.sum(axis=1)
-            errors[stage] += int(per_frame.sum())
-            squares[stage] += int(per_frame @ per_frame)
+            wrong, squared = count(estimate, batch.negative)
+            errors[stage] += wrong
+            squares[stage] += squared
             overlaps[stage] += float(np.vdot(estimate, batch.symbols))
     return Tally(trials, tuple(errors), tuple(squares), tuple(overlaps))
 
