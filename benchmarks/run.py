@@ -67,7 +67,7 @@ def report(work: str, measured: str, target: str) -> None:
 
 
 def ratio(baseline: float, ours: float) -> str:
-    return f"{baseline / ours:.1f}× ({baseline:.1f} s / {ours:.2f} s)"
+    return f"{baseline / ours:.3g}× ({baseline:.1f} s / {ours:.2f} s)"
 
 
 def large() -> None:

@@ -1,5 +1,6 @@
 """Where units run: in this process, or in local worker processes."""
 
+import gc
 import os
 import signal
 import threading
@@ -49,6 +50,7 @@ def run_in_worker(unit: Unit) -> Json:
 
 def _start_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(100_000)  # Importing Numba makes many objects and no garbage.
 
     def leave_with_parent() -> None:
         while os.getppid() == parent:

@@ -5,7 +5,8 @@ Its effective noise solves v = σ0² + β mmse(v), so β(v) = (v − σ0²) / mm
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -48,6 +49,7 @@ def cusp() -> Cusp:
     return Cusp(float((peak.x + peak.fun) / _mmse(peak.x)), float(-peak.fun), float(peak.x))
 
 
+@lru_cache(maxsize=256)
 def _turning_points(channel_noise: float) -> tuple[float, float] | None:
     """The v at which the good branch ends, and the v at which the bad one begins."""
     if channel_noise >= cusp().noise:
@@ -69,21 +71,22 @@ def _free_energy(beta: float, channel_noise: float, noise: float) -> float:
     return information + (ratio - 1 - math.log(ratio)) / (2 * beta)
 
 
-def _branches(beta: float, channel_noise: float) -> list[float]:
-    """The v of each locally stable branch."""
+def optimal_branches(beta: float, channel_noise: float) -> list[tuple[float, bool]]:
+    """The v of each branch, and whether it is locally stable. β(v) is monotonic between turns."""
 
     def miss(noise: float) -> float:
         return beta * _mmse(noise) - (noise - channel_noise)
 
-    turns, largest = _turning_points(channel_noise), channel_noise + 1.001 * beta
-    pieces = (
-        [(channel_noise, turns[0]), (turns[1], largest)] if turns else [(channel_noise, largest)]
-    )
+    ends = [channel_noise, *(_turning_points(channel_noise) or ()), 2 * channel_noise + beta + 10]
     return [
-        find_root(miss, low, high)
-        for low, high in pieces
-        if low < high and miss(low) >= 0 >= miss(high)
+        (find_root(miss, low, high), index != 1)
+        for index, (low, high) in enumerate(pairwise(ends))
+        if (miss(low) >= 0) != (miss(high) >= 0)
     ]
+
+
+def _branches(beta: float, channel_noise: float) -> list[float]:
+    return [noise for noise, stable in optimal_branches(beta, channel_noise) if stable]
 
 
 def optimal_ber(beta: float, channel_noise: float) -> float:

@@ -107,7 +107,7 @@ class Sample:
         log_ratios, distances = self._by_user()
         lengths = np.sum(proposal.directions**2, axis=1, keepdims=True)
         along = proposal.directions @ self.normals
-        self.weights = _normalised(log_ratios + distances * (along - distances * lengths / 2))
+        self.weights = _normalised(_exp(log_ratios + distances * (along - distances * lengths / 2)))
 
     def _by_user(self) -> tuple[Array, Array]:
         """[component, user]: the log of the class's proposed to true odds, and its distance."""
@@ -117,17 +117,23 @@ class Sample:
     def partial_weights(self) -> Iterator[Array]:
         """For t = 0, 1, …, the weights when η[t] and all later ones are integrated out."""
         log_ratios, distances = self._by_user()
-        weights = _normalised(log_ratios)
+        ratios = _exp(self._log_ratios).take(self.classes, axis=1)
+        weights = _normalised(ratios)
         yield weights
         for direction, normals in zip(self._proposal.directions.T, self.normals, strict=True):
             for component in np.flatnonzero(direction):
                 shift = distances[component] * direction[component]
                 log_ratios[component] += shift * (normals - shift / 2)
+                ratios[component] = _exp(log_ratios[component])
             if direction.any():
-                weights = _normalised(log_ratios)
+                weights = _normalised(ratios)
             yield weights
 
 
-def _normalised(log_ratios: Array) -> Array:
-    weights = 1 / sum(np.exp(np.clip(component, -100, 700)) for component in log_ratios)
+def _exp(log_ratios: Array) -> Array:
+    return np.exp(np.clip(log_ratios, -100, 700))
+
+
+def _normalised(ratios: Array) -> Array:
+    weights = 1 / ratios.sum(axis=0)
     return weights / weights.sum()

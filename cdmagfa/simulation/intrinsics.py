@@ -10,6 +10,7 @@ them, counted in elements, and checks no bounds.
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -62,14 +63,6 @@ def _permute(context: Any, builder: Any, table: Any, indices: Any) -> Any:
     return result
 
 
-def _tree_sum(builder: Any, terms: list[Any]) -> Any:
-    """Adding in pairs keeps the chain of dependent additions short."""
-    if len(terms) == 1:
-        return terms[0]
-    half = len(terms) // 2
-    return builder.fadd(_tree_sum(builder, terms[:half]), _tree_sum(builder, terms[half:]))
-
-
 def table_filler(group_bits: int) -> Callable[..., None]:
     """fill(inputs, at, tables, at): write the tables of 32 inputs."""
     lanes = 1 << group_bits
@@ -86,7 +79,7 @@ def table_filler(group_bits: int) -> Callable[..., None]:
                 everywhere = builder.shuffle_vector(single, single, _vector(_INT, [0] * lanes))
                 terms.append(builder.fmul(everywhere, signs))
             target = _as_vector(builder, tables, group * lanes, _FLOAT, lanes)
-            builder.store(_tree_sum(builder, terms), target, align=4)
+            builder.store(reduce(builder.fadd, terms), target, align=4)
 
     @intrinsic
     def fill(_: Any, inputs: Any, input_at: Any, tables: Any, table_at: Any) -> Any:
@@ -109,14 +102,24 @@ def row_multiplier(group_bits: int) -> Callable[..., None]:
             tile = builder.gep(tiles, [builder.mul(loop.index, loop.index.type(TILE))])
             stride = loop.index.type(table_size(group_bits))
             table = builder.gep(tables, [builder.mul(loop.index, stride)])
-            for first, total in sums.items():
-                words = builder.load(_as_vector(builder, tile, first, _INT, lanes), align=4)
-                terms = []
-                for group, shift in enumerate(range(0, TILE, group_bits)):
-                    source = _as_vector(builder, table, group * lanes, _FLOAT, lanes)
-                    indices = builder.lshr(words, _vector(_INT, [shift] * lanes))
-                    terms.append(_permute(context, builder, builder.load(source, align=4), indices))
-                builder.store(builder.fadd(builder.load(total), _tree_sum(builder, terms)), total)
+            words = [
+                builder.load(_as_vector(builder, tile, first, _INT, lanes), align=4)
+                for first in sums
+            ]
+            # One table at a time, for all the outputs, so that nothing spills from the registers.
+            parts: list[Any] = []
+            for group, shift in enumerate(range(0, TILE, group_bits)):
+                source = builder.load(
+                    _as_vector(builder, table, group * lanes, _FLOAT, lanes), align=4
+                )
+                distance = _vector(_INT, [shift] * lanes)
+                terms = [
+                    _permute(context, builder, source, builder.lshr(word, distance))
+                    for word in words
+                ]
+                parts = list(map(builder.fadd, parts, terms)) if parts else terms
+            for total, part in zip(sums.values(), parts, strict=True):
+                builder.store(builder.fadd(builder.load(total), part), total)
         for first, total in sums.items():
             target = _as_vector(builder, outputs, first, _FLOAT, lanes)
             builder.store(builder.load(total), target, align=4)

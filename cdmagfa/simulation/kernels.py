@@ -43,15 +43,18 @@ def _permute_product(
     frames, rows, columns, _ = tiles.shape
     padded = np.zeros(columns * TILE, np.float32)
     sums = np.empty(rows * TILE, np.float32)
-    tables = np.empty(columns * size, np.float32)
+    tables = np.empty(columns * size + 16, np.float32)
+    aligned = (
+        -np.intp(tables.ctypes.data) // 4 % 16
+    )  # A table that straddles cache lines loads slowly.
     for frame in range(frames):
         for index in range(inputs.shape[1]):
             padded[index] = inputs[frame, index]
         for column in range(columns):
-            fill(padded, column * TILE, tables, column * size)
+            fill(padded, column * TILE, tables, aligned + column * size)
         for row in range(rows):
             first = (frame * rows + row) * columns * TILE
-            multiply(tiles, first, tables, 0, sums, row * TILE, columns)
+            multiply(tiles, first, tables, aligned, sums, row * TILE, columns)
         for index in range(outputs.shape[1]):
             outputs[frame, index] = scale * sums[index]
 

@@ -1,0 +1,92 @@
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support.textbook import unpack
+
+from cdmagfa.simulation import elementwise, kernels
+from cdmagfa.simulation.packed import PackedCodes
+
+SIZES = st.integers(1, 200)
+
+
+# A path that the CPU lacks still runs, with its one native instruction emulated.
+@pytest.mark.parametrize("kernel", ["avx512", "avx2", "portable"])
+@given(frames=st.integers(1, 3), chips=SIZES, users=SIZES, seed=st.integers(0, 99))
+def test_products_match_the_dense_matrix(kernel, frames, chips, users, seed):
+    rng = np.random.default_rng(seed)
+    codes = PackedCodes(rng, frames, chips, users, kernel)
+    S = unpack(codes.tiles, chips, users)
+    x, z = rng.standard_normal((frames, users)), rng.standard_normal((frames, chips))
+    np.testing.assert_allclose(codes.spread(x), np.einsum("fnk,fk->fn", S, x), atol=1e-5)
+    np.testing.assert_allclose(codes.despread(z), np.einsum("fnk,fn->fk", S, z), atol=1e-5)
+
+
+def test_every_frame_has_its_own_fair_code():
+    codes = PackedCodes(np.random.default_rng(1), 4, 300, 200, "portable")
+    signs = unpack(codes.tiles, 300, 200).reshape(4, -1) * 300**0.5
+    assert np.abs(signs.mean(axis=1)).max() < 4 / 60_000**0.5
+    assert np.abs(signs @ signs.T / 60_000 - np.eye(4)).max() < 4 / 60_000**0.5
+
+
+def test_tanh_is_right_to_float32_rounding():
+    arguments = np.r_[np.linspace(-12, 12, 200_001), np.geomspace(1e-30, 1e30, 1000)].astype("f4")
+    values = elementwise.tanh(arguments)
+    np.testing.assert_allclose(values, np.tanh(arguments.astype(float)), rtol=4 * 2.0**-23)
+    assert np.abs(values).max() == 1
+
+
+def test_a_kernel_that_the_cpu_lacks_is_refused(gfa, monkeypatch):
+    monkeypatch.setattr(kernels, "cpu_features", lambda: {"avx2"})
+    assert kernels.choose_kernel("auto") == "avx2"
+    assert "cannot run avx512" in gfa("simulate fig3 --set simulation.kernel=avx512", 2).stderr
+
+
+def python(code, **environment):
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | environment
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.skipif(os.uname().machine != "x86_64", reason="cross-compiles for x86")
+def test_the_avx512_path_compiles_to_wide_permutes():
+    code = (
+        "from cdmagfa.simulation.kernels import product_kernel as p;"
+        "print(*p('avx512').inspect_asm().values())"
+    )
+    target = {"NUMBA_CPU_NAME": "skylake-avx512", "NUMBA_CPU_FEATURES": "+avx2,+avx512f"}
+    assembly = python(code, XDG_CACHE_HOME=str(Path.cwd()), **target)
+    assert len(re.findall(r"vperm(ps|d)\s.*zmm", assembly)) >= 16
+
+
+CACHE_HITS = (
+    "from cdmagfa.simulation.elementwise import error_counter as c;"
+    "import numpy as np;"
+    "counts = c()(np.float32([[1, -1]]), np.array([[True, True]]));"
+    "print(counts, sum(c().stats.cache_hits.values()))"
+)
+
+
+def test_the_cache_is_reused_kept_apart_by_cpu_and_survives_damage(tmp_path):
+    home = {"XDG_CACHE_HOME": str(tmp_path)}
+    assert python(CACHE_HITS, **home) == "(1, 1) 0\n"
+    assert python(CACHE_HITS, **home) == "(1, 1) 1\n"
+    assert python(CACHE_HITS, NUMBA_CPU_NAME="generic", **home) == "(1, 1) 0\n"
+    assert len(list((tmp_path / "cdmagfa").iterdir())) == 2
+    for path in tmp_path.rglob("*.nbc"):
+        path.write_bytes(b"broken")
+    assert python(CACHE_HITS, **home) == "(1, 1) 0\n"
+
+
+def test_kernels_run_with_nowhere_to_cache(tmp_path):
+    (tmp_path / "file").touch()
+    assert python(CACHE_HITS, XDG_CACHE_HOME=str(tmp_path / "file")) == "(1, 1) 0\n"

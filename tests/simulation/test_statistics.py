@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import system_of
+
+import cdmagfa
+from cdmagfa.simulation.statistics import Tally, error_rates, z_score
+from cdmagfa.simulation.trials import FiniteSystem, count_errors
+
+
+def tally_of(*stages):
+    sums = [(sum(frames), sum(count**2 for count in frames), 0.0) for frames in stages]
+    return Tally(len(stages[0]), *zip(*sums, strict=True))
+
+
+@given(st.lists(st.integers(0, 50), min_size=2, max_size=30), st.data())
+def test_tallies_add_up_to_the_spread_between_frames(frames, data):
+    cut = data.draw(st.integers(1, len(frames) - 1))
+    (rate,) = error_rates(tally_of(frames[:cut]) + tally_of(frames[cut:]), 50)
+    assert rate.ber == pytest.approx(np.mean(frames) / 50)
+    if len(set(frames)) > 1:
+        assert rate.standard_error == pytest.approx(
+            np.std(frames, ddof=1) / len(frames) ** 0.5 / 50
+        )
+    assert 0 <= rate.low <= rate.ber <= rate.high <= 1
+    assert rate.low < rate.high
+
+
+@pytest.mark.parametrize(("beta", "ebn0_db"), [(0.7, 8), (0.3, 5)])
+def test_intervals_cover_the_true_rate(beta, ebn0_db):
+    finite = FiniteSystem(system_of("soft-pic", beta, ebn0_db), 256, 4)
+    tallies = [count_errors(finite, 100, np.random.default_rng(seed)) for seed in range(400)]
+    truth = [rate.ber for rate in error_rates(sum(tallies[1:], tallies[0]), finite.users)]
+    covered = [
+        [
+            rate.low <= ber <= rate.high
+            for rate, ber in zip(error_rates(t, finite.users), truth, strict=True)
+        ]
+        for t in tallies
+    ]
+    assert np.all(np.abs(np.mean(covered, axis=0) - 0.95) < 4 * (0.95 * 0.05 / 400) ** 0.5)
+
+
+def test_no_errors_give_an_upper_bound_that_allows_for_bursts():
+    clean = [0] * 1000
+    (independent,) = error_rates(tally_of(clean), 100)
+    _, after_bursts = error_rates(tally_of([20] * 10 + clean[10:], clean), 100)
+    assert (independent.ber, independent.low) == (0, 0)
+    assert independent.high == pytest.approx(-np.log(0.025) / 1e5, rel=0.01)
+    assert after_bursts.high == pytest.approx(20 * independent.high, rel=0.02)
+
+
+def test_z_stays_meaningful_without_errors():
+    assert z_score(0, 10**6, 0.0, 1e-12, 1e-14) == pytest.approx(-1e-3)
+    assert z_score(0, 10**6, 0.0, 1e-4, 0.0) == pytest.approx(-10, rel=1e-3)
+
+
+def test_a_tolerance_stops_early_or_warns():
+    point = {"detector": "soft-pic", "beta": 0.5, "ebn0_db": 3, "stages": 2}
+    result = cdmagfa.simulate(point, simulation={"chips": 100, "trials": 1e9, "tolerance": 0.02})
+    assert 0.018 < np.max(result.ber_se / result.ber) <= 0.02
+    with pytest.warns(UserWarning, match="did not reach simulation.tolerance"):
+        cdmagfa.simulate(point, simulation={"chips": 100, "trials": 50, "tolerance": 0.02})
+
+
+def test_one_trial_has_no_standard_error():
+    with pytest.warns(UserWarning, match="one trial"):
+        result = cdmagfa.simulate("fig3", simulation={"chips": 100, "trials": 1})
+    assert np.isnan(result.ber_se).all()
+    assert (result.ber_high == 1).all()
