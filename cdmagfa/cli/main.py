@@ -2,6 +2,7 @@
 
 import gc
 import io
+import logging
 import os
 import signal
 import sys
@@ -82,6 +83,8 @@ def gfa(traceback: bool) -> None:
 
     Exit status: 0 done, 1 failed or incomplete, 2 bad input, 3 `compare --check` found |z| > 4.
     """
+    if not traceback:
+        logging.disable()  # Dask logs a traceback for each lost connection.
 
 
 def main() -> None:

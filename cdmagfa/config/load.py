@@ -108,6 +108,10 @@ class _Draft:
             for key, item in value.items():
                 self.assign((*location, canonical_key(key)), item, origin)
             return
+        parent = self.settings.get(str(location[0]))
+        if len(location) > 1 and parent is not None and not isinstance(parent, Mapping):
+            problem = f"{location[0]} has no keys of its own here; set it whole"
+            raise InputError(_message(origin, location, problem))
         self.settings = _with_value(self.settings, location, value)
         self._origins = {
             at: o for at, o in self._origins.items() if at[: len(location)] != location

@@ -1,0 +1,76 @@
+from pathlib import Path
+
+import pytest
+from support import SMALL
+
+import cdmagfa
+from cdmagfa.report.plots import curves
+from cdmagfa.report.tables import read_table
+from cdmagfa.report.verdict import worst_stage
+
+NAMES = ["=1+1", "_hidden", r"$\frac$ 5", "[bold]x", '\'a, "b"']
+QUICK = {"theory": {"method": "de"}, "simulation": {"chips": 100}, "stages": 2}
+
+
+def test_a_name_stays_text_in_tables_plots_and_the_terminal(gfa, table):
+    result = cdmagfa.compare(
+        "fig3", detector=[{"name": name, "transfer": "sign"} for name in NAMES], out="o", **QUICK
+    )
+    assert table("o/simulate.csv")[0]["detector"] == "'=1+1"
+    rows = read_table(Path("o/simulate.csv"))
+    assert list(dict.fromkeys(row["detector"] for row in rows)) == NAMES
+    assert [row["ber_se"] for row in rows] == result.tables["simulate"].ber_se.tolist()
+    assert [text.get_text() for text in curves.by_stage(rows).legends[0].get_texts()][:5] == NAMES
+    assert "[bold]x" in gfa("merge o --no-plot").stdout
+
+
+def test_lines_and_markers_show_the_tables():
+    cdmagfa.compare(
+        "fig3", detector="soft-pic", out="o", plot=False, stages=2, simulation={"chips": 100}
+    )
+    simulated, predicted = read_table(Path("o/simulate.csv")), read_table(Path("o/theory.csv"))
+    (axes,) = curves.by_stage(simulated + predicted).axes
+    drawn = {line.get_linestyle(): list(line.get_ydata()) for line in axes.lines[:3]}
+    assert axes.get_yscale() == "log"
+    assert drawn == {
+        "-": [row["ber"] for row in predicted if row["method"] == "gfa"],
+        "--": [row["ber"] for row in predicted if row["method"] == "de"],
+        "None": [row["ber"] for row in simulated],
+    }
+
+
+@pytest.mark.parametrize(("kind", "start"), [("pdf", b"%PDF"), ("svg", b"<?xml")])
+def test_sweeps_are_redrawn_in_other_formats(gfa, kind, start):
+    # At 60 dB nothing errs and the theory underflows, which a log axis must survive.
+    gfa(f"compare {SMALL} --set theory.method=de --beta 0.1 --ebn0-db 60 --out o")
+    gfa(f"plot o --format {kind}")
+    files = sorted(Path("o").glob(f"*.{kind}"))
+    assert [path.stem for path in files] == ["compare", "compare_vs_beta", "compare_vs_ebn0"]
+    assert all(path.read_bytes().startswith(start) for path in files)
+    assert kind == "pdf" or b"single-user bound" in files[2].read_bytes()
+
+
+def test_a_damaged_table_is_named(gfa):
+    gfa(f"simulate {SMALL} --out o")
+    Path("o/simulate.csv").write_bytes(Path("o/simulate.csv").read_bytes()[:-60])
+    assert "simulate.csv" in gfa("plot o", 2).stderr
+
+
+@pytest.mark.parametrize(
+    ("simulated", "z", "words"),
+    [(1.6e-3, 5, "finite-size"), (1e-3, -3, "may be chance"), (1e-3, -9, "Neither")],
+)
+def test_only_a_gap_of_the_right_sign_and_size_is_called_finite_size_bias(simulated, z, words):
+    shared = {
+        "detector": "soft-pic",
+        "beta": 0.5,
+        "ebn0_db": 8,
+        "sigma2": 0.08,
+        "chips": 8000,
+        "method": "gfa",
+    }
+    rows = [
+        shared | {"stage": 0, "ber_theory": 1.3e-2, "ber_simulation": 1.3e-2, "z": 0},
+        shared | {"stage": 1, "ber_theory": 1.48e-3, "ber_simulation": simulated, "z": z},
+    ]
+    assert words in worst_stage(rows, [], set())
