@@ -186,7 +186,10 @@ def label(value: Any) -> str:
     """A name of the user's choosing."""
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise Problem(f"expected a name, not {shown(value)}")
-    text = str(value).strip()
-    if not 0 < len(text) <= limits.NAME_LENGTH or not text.isprintable():
+    # JSON writes a character beyond U+FFFF as two escapes, which YAML does not join.
+    text = str(value).encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+    text = unicodedata.normalize("NFC", text).strip()
+    visible = re.sub("[\u200c\u200d]", "", text)  # Some scripts need their joiners.
+    if not visible or len(text) > limits.NAME_LENGTH or not visible.isprintable():
         raise Problem(f"a name has 1 to {limits.NAME_LENGTH} printable characters, on one line")
     return text
