@@ -40,7 +40,8 @@ def by_parameter(axis: str, rows: list[Row], baselines: list[Row]) -> Figure:
 def _draw_curves(
     chart: Chart, axes: Axes, axis: str, rows: list[Row], also_in_view: list[float] | None = None
 ) -> None:
-    bounds = [row["ber_high"] for row in rows if row.get("errors") == 0]
+    bounds = [row["ber_high"] for row in rows if "ber_high" in row]
+    bounds += [max(row["ber_low"], row["ber"] / 2) for row in rows if "ber_low" in row]
     style.ber_axis(axes, column(rows, "ber") + bounds + (also_in_view or []))
     sizes = sorted({row["chips"] for row in rows if "chips" in row}, reverse=True)
     series = style.by_series(sorted(rows, key=lambda row: row[axis]))

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
 from cdmagfa.experiment.comparison import grouped
 from cdmagfa.experiment.work import Row
@@ -163,7 +164,10 @@ def ber_axis(axes: Axes, values: Sequence[float]) -> None:
     axes.set_yscale("log")
     axes.set_ylabel("bit error rate")
     if top / bottom < 10:
-        axes.grid(True, which="minor", axis="y")
+        # A logarithmic axis would label only one or two values here.
+        axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:.4g}"))
+        axes.yaxis.set_minor_locator(NullLocator())
 
 
 def plain_title(row: Row) -> str:
