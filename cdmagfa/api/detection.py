@@ -56,7 +56,8 @@ def detect(
             f"S must be N × K and y of length N, not {matrix.shape} and {received.shape}"
         )
     chips, users = matrix.shape
-    if not 0.25 < (energy := np.sum(matrix**2) / users) < 4:
+    energy = np.sum(matrix**2) / users
+    if abs(energy - 1) > max(0.05, 8 / matrix.size**0.5):  # Gaussian chips scatter this much.
         raise InputError(f"the columns of S must have unit norm; divide S by {energy**0.5:.4g}")
     if ebn0_db is None and sigma2 is None:
         raise InputError("give the noise, as ebn0_db or sigma2")

@@ -67,7 +67,7 @@ def _experiment(command: str, purpose: str) -> _Experiment:
         for warning in outcome.warnings:
             _warn(warning)
         if folder is not None:
-            publish(outcome, folder, plot)
+            publish(outcome, folder, plot, _warn)
         if not outcome.complete:
             error = RunError("; ".join(outcome.failures))
             error.result = Result(outcome)

@@ -1,6 +1,7 @@
 """Results as NumPy arrays."""
 
 import os
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -46,7 +47,11 @@ class Table(Mapping[str, Array]):
         """The rows with these values, such as `select(detector="bp", method="gfa")`."""
         keep = np.ones(len(self._rows), bool)
         for column, value in wanted.items():
-            keep &= self[column] == value
+            values = self[column]
+            # np.arange makes 0.30000000000000004, and its user asks for 0.3.
+            keep &= (
+                np.isclose(values, value, 1e-12, 0) if values.dtype == float else values == value
+            )
         return Table(self._name, [self._rows[index] for index in np.flatnonzero(keep)])
 
 
@@ -69,5 +74,5 @@ class Result(Table):
     def save(self, out: str | os.PathLike[str], *, plot: bool = True, force: bool = False) -> None:
         """Write the tables, the record and the plots, as the command line does."""
         folder = Path(out).expanduser()
-        records.claim_folder(folder, records.describe(self._outcome.plan, 1), force)
-        publish(self._outcome, folder, plot)
+        records.prepare_folder(folder, records.describe(self._outcome.plan, 1), force)
+        publish(self._outcome, folder, plot, warnings.warn)

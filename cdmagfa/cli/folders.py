@@ -6,22 +6,21 @@ import click
 
 from cdmagfa.cli import console
 from cdmagfa.cli.experiments import complete_config
+from cdmagfa.errors import InputError
 
 _FOLDER = click.Path(path_type=Path, file_okay=False, exists=True)
 
 
 @click.command()
 @click.argument("folders", nargs=-1, required=True, type=_FOLDER, metavar="DIR...")
-@click.option(
-    "--out", type=click.Path(path_type=Path), metavar="DIR", help="[default: the first DIR]"
-)
+@click.option("--out", type=click.Path(), metavar="DIR", help="[default: the first DIR]")
 @click.option("--force", is_flag=True, help="Replace another experiment's tables in --out.")
 @click.option("--no-plot", is_flag=True, help="Write the tables only.")
 @click.option("--quiet", is_flag=True, help="Print only warnings and errors.")
 @click.option("--check", is_flag=True, help="Exit with status 3 if a comparison has |z| > 4.")
 def merge(
     folders: tuple[Path, ...],
-    out: Path | None,
+    out: str | None,
     force: bool,
     no_plot: bool,
     quiet: bool,
@@ -37,9 +36,13 @@ def merge(
     from cdmagfa.experiment.merge import merge_folders
     from cdmagfa.report.publish import publish
 
-    statuses, target = set(), out or folders[0]
-    for outcome, plan in merge_folders(list(folders), target, force or out is None, console.warn):
-        files = publish(outcome, target, not no_plot, plan)
+    if out == "":
+        raise InputError("--out is empty; give a folder")
+    statuses, target = set(), Path(out or folders[0])
+    for outcome, plan in merge_folders(
+        list(folders), target, force or out is None, console.warn, check
+    ):
+        files = publish(outcome, target, not no_plot, console.warn, plan)
         statuses.add(conclude(outcome, target, files, quiet, check))
         if outcome.unfinished:
             shards = ", ".join(f"{i}/{plan['shards']}" for i in sorted(outcome.missing_shards))

@@ -86,7 +86,7 @@ def run_request(command: str, request: Request) -> int:
             f"{error}. Finished work is kept; run the same command again to continue"
         ) from error
     if options.shard.count == 1:
-        files = publish(outcome, folder, not request.no_plot)
+        files = publish(outcome, folder, not request.no_plot, console.warn)
         return conclude(outcome, folder, files, request.quiet, request.check)
     for failure in outcome.failures:
         console.say(f"error: {failure}")

@@ -46,6 +46,8 @@ class Loaded:
 
 def option_override(key: str, text: str, origin: str) -> Override:
     """An override from the command line, whose value is YAML."""
+    if re.fullmatch(r"\s*-\s+[\d.].*", text):  # YAML would read a list, and drop the sign.
+        raise InputError(_message(origin, (key,), "remove the space after the minus sign"))
     try:
         return Override(key, parse_yaml(text)[0], origin)
     except YamlError as error:
@@ -99,7 +101,8 @@ class _Draft:
             found = "is not made of `key: value` lines" if settings else "is empty"
             raise InputError(f"{name}, line 1: the config {found}; give detector, beta and ebn0_db")
         self._origins = {at: f"{name}, line {line}" for at, line in lines.items()} | {(): name}
-        stem = _safe(path.stem)[: limits.NAME_LENGTH].lstrip(".") or "run"
+        stem = "".join(c if c.isprintable() and c not in "\\:" else "_" for c in path.stem)
+        stem = stem.lstrip(".~ ")[: limits.NAME_LENGTH] or "run"
         # Keys that start with x- are free, to hold anchors.
         self.settings = {"name": stem} | {k: v for k, v in settings.items() if k[:2] != "x_"}
 

@@ -43,6 +43,8 @@ def parse_yaml(text: str) -> tuple[Any, dict[Location, int]]:
         root = _Builder(text).document()
     except yaml.MarkedYAMLError as error:
         raise _explain(error, text) from error
+    except (ValueError, OverflowError) as error:  # PyYAML lets a bad \U escape through.
+        raise YamlError(1, (), f"not valid YAML: {error}") from error
     lines: dict[Location, int] = {}
     return _flatten(root, (), lines), lines
 
@@ -137,8 +139,9 @@ class _Builder:
             events.append(event)
         # [1,2,3] is a list, but [0,5, 0,7] is two numbers with decimal commas.
         joined = [self._joined_digits(*pair) for pair in pairwise(events)]
-        spaced = any(self._gap(*pair).startswith((", ", ",\n")) for pair in pairwise(events))
-        if spaced and any(joined):
+        spaced = any(self._gap(*pair).startswith(", ") for pair in pairwise(events))
+        pointed = any(isinstance(item.value, str) and "." in item.value for item in items)
+        if spaced and any(joined) and not pointed:
             raise _decimal_comma(node.line, location, next(filter(None, joined)))
         node.value = items
         return node

@@ -58,10 +58,24 @@ def _widest_plans(folders: list[Path]) -> list[Json]:
 
 
 def merge_folders(
-    folders: list[Path], out: Path, replace: bool, warn: Callable[[str], None]
+    folders: list[Path], out: Path, replace: bool, warn: Callable[[str], None], check: bool
 ) -> Iterator[tuple[Outcome, Json]]:
     """Copy every unit into `out`, once, and yield each command's outcome with its record."""
-    for record in _widest_plans(folders):
+    plans = _widest_plans(folders)
+    if check and not any(
+        record["command"] == "compare" and "gfa" in record["config"]["theory"]["method"]
+        for record in plans
+    ):
+        raise InputError("--check needs a run of gfa compare with gfa in theory.method")
+    for record in plans:
+        # A longer run of the same experiment that is already in `out` must not shrink.
+        there = records.read_record(records.plan_path(out, record["command"]))
+        if (
+            there
+            and there["numerics_version"] == record["numerics_version"]
+            and records.extends(there, record)
+        ):
+            record = max(record, there, key=_extent)
         plan = Plan(record["command"], load_config(record["command"], record["config"]).config)
         records.claim_folder(out, record, replace)
         # The stored numerics, not this release's: old work stays readable.

@@ -48,7 +48,11 @@ class Plan:
         users, rule = self.config.users.model_dump(), detector.to_config()
         if isinstance(rule, dict):
             del rule["name"]
-        receiver = {"detector": rule, "sigma2": sigma2, "known": users.pop("known")}
+        receiver = {
+            "detector": rule,
+            "sigma2": "matched" if belief == noise else belief,
+            "known": users.pop("known"),
+        }
         channel = {"ebn0_db": ebn0_db, **users} | ({} if beta is None else {"beta": beta})
         return Point(detector.name, ebn0_db, system, channel, receiver)
 

@@ -58,9 +58,14 @@ def read_record(path: Path) -> Json | None:
     return record if whole and record["command"] in COMMANDS else None
 
 
+def _own_tables(record: Json) -> set[str]:
+    """Leaves out baselines.csv where it is a by-product, which any later run may replace."""
+    return set(record["subjects"]) - ({"baselines"} - {record["command"]})
+
+
 def extends(new: Json, old: Json) -> bool:
     """Whether each table of `new` keeps every point that `old` has in it."""
-    shared = new["subjects"].keys() & old["subjects"].keys()
+    shared = new["subjects"].keys() & _own_tables(old)
     return all(set(old["subjects"][table]) <= set(new["subjects"][table]) for table in shared)
 
 
@@ -80,44 +85,39 @@ def _flat(config: Json) -> Json:
     return flat
 
 
-def claim_folder(folder: Path, record: Json, replace: bool) -> None:
-    """Store the plan, unless that would cost another experiment its tables."""
+def guard_folder(folder: Path, record: Json) -> None:
+    """Refuse a run that would cost another experiment its tables, or a job array its plan."""
+    fix = "choose another --out, or replace them with --force"
+    # Listed before the records are read, since a run beside this one writes its plan first.
+    tables = {*_own_tables(record), record["command"]}
+    unexplained = {table for table in tables if (folder / f"{table}.csv").exists()}
+    for command in COMMANDS:
+        finished, planned = (read_record(at(folder, command)) for at in (record_path, plan_path))
+        for old in filter(None, (finished, planned)):
+            if extends(record, old):
+                unexplained -= {*old["subjects"], command}
+            elif old is finished or old["shards"] > 1:
+                why = differences(record, old)
+                raise InputError(f"{folder} holds another experiment's results ({why}); {fix}")
+    if unexplained:
+        raise InputError(f"{folder} holds {min(unexplained)}.csv from an unknown experiment; {fix}")
+
+
+def prepare_folder(folder: Path, record: Json, replace: bool) -> None:
     try:
         if not replace:
-            _refuse_other_experiments(folder, record)
-        (folder / WORK).mkdir(parents=True, exist_ok=True)
+            guard_folder(folder, record)
+        folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot use {folder} as the output folder: {error.strerror}") from error
+
+
+def claim_folder(folder: Path, record: Json, replace: bool) -> None:
+    """Store the plan, in place of any other experiment's plan for the same tables."""
+    prepare_folder(folder, record, replace)
+    (folder / WORK).mkdir(exist_ok=True)
     for command in COMMANDS:
         old = read_record(plan_path(folder, command))
         if old and command != record["command"] and not extends(record, old):
             plan_path(folder, command).unlink(missing_ok=True)
     write_record(plan_path(folder, record["command"]), record)
-
-
-def _refuse_other_experiments(folder: Path, record: Json) -> None:
-    fix = "choose another --out, or replace them with --force"
-    # Listed before the records are read, since a run beside this one writes its plan first.
-    tables = {*record["subjects"], record["command"]}
-    unexplained = {table for table in tables if (folder / f"{table}.csv").exists()}
-    for command in COMMANDS:
-        for path in (record_path(folder, command), plan_path(folder, command)):
-            if old := read_record(path):
-                if not extends(record, old):
-                    why = differences(record, old)
-                    raise InputError(f"{folder} holds another experiment's results ({why}); {fix}")
-                unexplained -= {*old["subjects"], command}
-    if unexplained:
-        raise InputError(f"{folder} holds {min(unexplained)}.csv from an unknown experiment; {fix}")
-
-
-def retire_outputs(folder: Path, record: Json) -> None:
-    """Remove what earlier records list, where `record` has just made it out of date."""
-    for command in COMMANDS:
-        path = record_path(folder, command)
-        old = read_record(path)
-        if old and (command == record["command"] or not extends(record, old)):
-            for name in set(old.get("files", [])) - set(record["files"]):
-                (folder / Path(name).name).unlink(missing_ok=True)
-            if command != record["command"]:
-                path.unlink(missing_ok=True)

@@ -87,8 +87,10 @@ class SimulationJob(Job):
         for slot, block in enumerate(self.blocks()):
             if self.unit_name(*block) not in done:
                 yield self.unit(slot, *block)
-            else:
-                unit_result(done, self.unit_name(*block))  # Nothing after an overflow is needed.
+            elif self.tolerance is None:
+                unit_result(done, self.unit_name(*block))  # An overflow anywhere fails the point.
+            elif "failed" in done[self.unit_name(*block)]:
+                return  # The run either stops before this unit, or fails at it.
 
     def _precise(self, tally: Tally) -> bool:
         if self.tolerance is None or tally.trials < min(self.trials, _LEAST_TRIALS_TO_STOP):

@@ -69,8 +69,10 @@ def single_user_output(rule: Rule, sigma2: float, noise: float, gain: float) -> 
     error = 2 * expit(-2 * argument)
     slopes = 2 * error * expit(2 * argument) / sigma2
     multivalued = feedback > sigma2
-    # Stein's lemma gives the same number from the slopes, without cancellation, if g has no jump.
-    susceptibility = weights @ (-z * error / deviation if feedback else gain * slopes)
+    # Stein's lemma gives the same number from the slopes. That avoids cancellation where g is
+    # nearly flat, but fails where it jumps or nearly does.
+    gentle = not feedback and width > 0.1
+    susceptibility = weights @ (gain * slopes if gentle else -z * error / deviation)
     return Output(
         float(weights @ error),
         float(weights @ error**2),

@@ -76,5 +76,5 @@ def read_table(path: Path) -> list[Row]:
             return [{column: _value(column, row[column]) for column in columns} for row in reader]
     except (OSError, ValueError, csv.Error) as error:
         raise InputError(
-            f"cannot read {path} as a table ({error}); gfa merge {path.parent} writes it again"
+            f"cannot read {path} as a table ({error}); run the experiment again to restore it"
         ) from error

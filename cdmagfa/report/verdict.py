@@ -32,10 +32,12 @@ def worst_stage(rows: list[Row], extrapolated: list[Row], reaction_free: set[str
                 f"{line} The gap looks like finite-size bias: at infinite N, z = {fit['z']:+.1f}."
             )
     if _fits_finite_size(worst, _like(worst, rows, "chips")):
-        return (
-            f"{line} The gap looks like finite-size bias, which falls as 1/N; "
-            "give several simulation.chips to extrapolate."
+        advice = (
+            "more trials would show it"
+            if extrapolated
+            else "give several simulation.chips to extrapolate"
         )
+        return f"{line} The gap looks like finite-size bias, which falls as 1/N; {advice}."
     if abs(worst["z"]) <= Z_LIMIT:
         return f"{line} That may be chance; more trials would tell."
     return f"{line} Neither chance nor the system's size usually explains that."

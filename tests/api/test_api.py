@@ -37,6 +37,12 @@ def test_results_are_arrays_and_files_come_only_on_request(gfa):
     assert Path("api/simulate.csv").read_bytes() == Path("cli/simulate.csv").read_bytes()
 
 
+def test_select_forgives_rounding():
+    assert (
+        len(cdmagfa.baselines(beta=np.arange(0.1, 0.45, 0.1), ebn0_db=4).select(beta=0.3).ber) == 5
+    )
+
+
 def test_a_wrong_keyword_is_an_input_error():
     with pytest.raises(cdmagfa.InputError, match=r"simulation\.chips"):
         cdmagfa.simulate("fig3", chips=10)
@@ -61,6 +67,7 @@ def test_an_own_function_with_a_dead_zone_is_predicted():
         cdmagfa.theory("fig3", detector={"transfer": dead_zone}, theory={"method": "de"})
 
 
+@pytest.mark.filterwarnings("ignore:.*another experiment")
 def test_an_edited_function_does_not_reuse_stored_work():
     first, second = (
         cdmagfa.simulate("fig3", detector={"transfer": f}, out="o", plot=False, force=True, **QUICK)
@@ -122,7 +129,7 @@ def test_detect_names_what_is_wrong(frame):
     S, _, y = frame
     for arguments, words in (
         ((S.T, y), "N × K"),
-        ((np.sign(S), y), "divide S"),
+        ((1.3 * S, y), "divide S"),
         ((S, y * np.nan), "finite"),
     ):
         with pytest.raises(cdmagfa.InputError, match=words):

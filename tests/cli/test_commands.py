@@ -84,6 +84,8 @@ def test_check_passes_where_density_evolution_fails(gfa, table):
         (f"compare {POINT} --check --set theory.method=de", "add gfa"),
         ("stationary partial-pic", "no stationary theory"),
         ("theory partial-pic --set detector.transfer=sign", "set it whole"),
+        ("theory fig3 --ebn0-db '- 3'", "after the minus sign"),
+        (r"""theory fig3 --set 'name="\U00110000"'""", "not valid YAML"),
         ("plot .", "no tables"),
         ("configs fig1", "did you mean"),
     ],

@@ -211,3 +211,10 @@ def test_every_bundled_config_plans_under_its_own_command(name, gfa):
     command = gfa(f"configs {name}").stdout.split(":")[0].removeprefix("# gfa ")
     assert "units of work" in gfa(f"{command} {name} --dry-run").stdout
     assert not Path("results").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "values"), [("[0,2,\n  4,6]", [0, 2, 4, 6]), ("[0,0.6, 0.8]", [0, 0.6, 0.8])]
+)
+def test_tight_lists_are_not_taken_for_decimal_commas(text, values):
+    assert load(HEAD.replace("8", text)).ebn0_db == values

@@ -74,7 +74,11 @@ def test_a_table_of_unknown_origin_is_not_overwritten(gfa):
 def test_forcing_leaves_no_table_of_the_old_experiment(gfa):
     gfa(f"compare {SMALL} --set theory.method=de --out o")
     gfa(f"simulate {SMALL} --seed 2 --out o --force")
-    assert {path.name for path in Path("o").iterdir()} == {"simulate.csv", "simulate.json", "work"}
+    assert {path.name for path in Path("o").iterdir()} == {
+        "simulate.csv",
+        "simulate.json",
+        "work",
+    }
 
 
 @pytest.mark.parametrize(

@@ -91,3 +91,13 @@ def test_a_solver_that_does_not_converge_says_so(gfa, monkeypatch, tmp_path, det
         in gfa(f"stationary fig3 --detector {detector} --out o --jobs 1", 1).stderr
     )
     assert not (tmp_path / "o/stationary.csv").exists()
+
+
+@pytest.mark.parametrize("ebn0_db", [6, 15])
+@pytest.mark.parametrize("sigma2", [1e-8, 1e-12])
+def test_a_very_sharp_tanh_has_the_states_of_hard_decisions(ebn0_db, sigma2):
+    sharp, hard = (
+        states("soft-orc-pic", 1.7, ebn0_db, sigma2=sigma2),
+        states("hard-orc-pic", 1.7, ebn0_db),
+    )
+    np.testing.assert_allclose(sharp.ber, hard.ber, rtol=1e-6)

@@ -74,3 +74,14 @@ def test_only_a_gap_of_the_right_sign_and_size_is_called_finite_size_bias(simula
         shared | {"stage": 1, "ber_theory": 1.48e-3, "ber_simulation": simulated, "z": z},
     ]
     assert words in worst_stage(rows, [], set())
+
+
+def test_a_fixed_belief_is_one_curve_and_a_baseline_stays_where_it_exists():
+    cdmagfa.theory(
+        "fig3", beta=[0.5, 1.5], ebn0_db=[8, 10, 12], sigma2=0.05, out="o", plot=False, **QUICK
+    )
+    rows, baselines = read_table(Path("o/theory.csv")), read_table(Path("o/baselines.csv"))
+    figure = curves.by_parameter("ebn0_db", rows, [])
+    assert [list(line.get_xdata()) for line in figure.axes[0].lines] == [[8, 10, 12]]
+    lines = curves.by_parameter("beta", rows, baselines).axes[0].lines
+    assert {tuple(line.get_xdata()) for line in lines} == {(0.5, 1.5), (0.5,)}

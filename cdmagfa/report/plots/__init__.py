@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from cdmagfa.errors import InputError
 from cdmagfa.experiment.plan import COMMANDS
-from cdmagfa.experiment.records import record_path
+from cdmagfa.experiment.records import read_record, record_path
 from cdmagfa.experiment.work import Row
 from cdmagfa.files import write_atomically
 from cdmagfa.model.arrays import Array
@@ -85,12 +85,15 @@ def redraw(folder: Path, kind: str) -> list[str]:
     if len(commands) > 1:
         by_products.add("baselines")
     arrays = _read_arrays(folder / "channel.npz") if "channel" in tables else {}
-    return [
-        name
-        for command in commands
-        if command not in by_products or record_path(folder, command).exists()
-        for name in draw(command, tables, arrays, folder, kind)
-    ]
+    names = []
+    for command in commands:
+        record = read_record(record_path(folder, command))
+        if record or command not in by_products:
+            # baselines.csv may since have been replaced by another command's.
+            own = {name: rows for name, rows in tables.items() if name != "baselines"}
+            keeps_baselines = not record or "baselines.csv" in record.get("files", [])
+            names += draw(command, tables if keeps_baselines else own, arrays, folder, kind)
+    return names
 
 
 def _read_arrays(path: Path) -> dict[str, Array]:
@@ -98,4 +101,4 @@ def _read_arrays(path: Path) -> dict[str, Array]:
         with np.load(path) as archive:
             return dict(archive)
     except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(f"cannot read {path}; gfa merge {path.parent} writes it again") from error
+        raise InputError(f"cannot read {path}; run the experiment again to restore it") from error

@@ -44,7 +44,7 @@ def _draw_curves(
     bounds += [max(row["ber_low"], row["ber"] / 2) for row in rows if "ber_low" in row]
     style.ber_axis(axes, column(rows, "ber") + bounds + (also_in_view or []))
     sizes = sorted({row["chips"] for row in rows if "chips" in row}, reverse=True)
-    series = style.by_series(sorted(rows, key=lambda row: row[axis]))
+    series = chart.series(sorted(rows, key=lambda row: row[axis]))
     for name in series:
         chart.explain(name, color=chart.colour(name), marker=chart.marker(name) if sizes else "")
     for name, own in series.items():

@@ -28,7 +28,7 @@ def branches(axis: str, rows: list[Row], baselines: list[Row]) -> Figure:
     for axes, value in chart.panels(list(dict.fromkeys(column(rows + baselines, other)))):
         states, references = ([r for r in part if r[other] == value] for part in (rows, baselines))
         style.ber_axis(axes, column(states + references, "ber"))
-        for name, own in style.by_series(states).items():
+        for name, own in chart.series(states).items():
             look: Look = {
                 "color": chart.colour(name),
                 "marker": chart.marker(name),
@@ -61,7 +61,7 @@ def phase_diagram(rows: list[Row]) -> Figure:
     own = [row for row in rows if row["kind"] in _OWN_THRESHOLDS]
     chart = Chart(own)
     for axes, _ in chart.panels([None]):
-        series = style.by_series(own)
+        series = chart.series(own)
         for name in series:
             chart.explain(name, color=chart.colour(name), marker=chart.marker(name))
         for name, thresholds in series.items():

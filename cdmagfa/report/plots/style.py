@@ -59,17 +59,12 @@ def swept_axes(rows: list[Row]) -> list[str]:
     return sorted((axis for axis in sizes if sizes[axis] > 1), key=lambda axis: -sizes[axis])
 
 
-def series_name(row: Row) -> str:
-    """The detector, with its σ² unless that is the matched one."""
-    matched = math.isclose(row["sigma2"], noise_variance(row["ebn0_db"]), rel_tol=1e-12)
-    return row["detector"] if matched else f"{row['detector']}, σ² = {row['sigma2']:g}"
+def _is_matched(row: Row) -> bool:
+    return math.isclose(row["sigma2"], noise_variance(row["ebn0_db"]), rel_tol=1e-12)
 
 
-def by_series(rows: list[Row]) -> dict[str, list[Row]]:
-    series: dict[str, list[Row]] = {}
-    for row in rows:
-        series.setdefault(series_name(row), []).append(row)
-    return series
+def _with_belief(row: Row) -> str:
+    return f"{row['detector']}, σ² = {row['sigma2']:g}"
 
 
 def other_axis(axis: str) -> str:
@@ -91,11 +86,23 @@ class Chart:
     def __init__(self, rows: list[Row]) -> None:
         self.figure = Figure(layout="constrained")
         self._legend: dict[str, Line2D] = {}
-        names = list(by_series(rows))
+        self._fixed = {_with_belief(row) for row in rows if not _is_matched(row)}
+        self._matched = {row["detector"] for row in rows if _with_belief(row) not in self._fixed}
+        names = list(self.series(rows))
         slots = {name: index for index, name in enumerate(BUILT_IN) if name in names}
         free = [slot for slot in range(len(COLOURS)) if slot not in slots.values()]
         spare = iter([*free, *range(len(COLOURS), len(COLOURS) + len(names))])
         self._slots = {name: slots[name] if name in slots else next(spare) for name in names}
+
+    def series(self, rows: list[Row]) -> dict[str, list[Row]]:
+        """By detector and belief. A fixed σ² is one curve, even where it happens to match."""
+        series: dict[str, list[Row]] = {}
+        for row in rows:
+            if _is_matched(row) and row["detector"] in self._matched:
+                series.setdefault(row["detector"], []).append(row)
+            if _with_belief(row) in self._fixed:
+                series.setdefault(_with_belief(row), []).append(row)
+        return series
 
     def colour(self, series: str) -> str:
         return COLOURS[self._slots[series] % len(COLOURS)]
@@ -121,10 +128,16 @@ class Chart:
         for (name,), line in grouped(sorted(rows, key=lambda row: row[axis]), "detector").items():
             look: Look = {"linewidth": 1.0, **_BASELINE_LINES.get(name, {})}
             behind = 1.9 - look["linewidth"] / 10
-            if len(line) == 1:
+            if len(set(column(rows, axis))) == 1:
                 axes.axhline(line[0]["ber"], zorder=behind, **look)
             else:
-                axes.plot(column(line, axis), column(line, "ber"), zorder=behind, **look)
+                axes.plot(
+                    column(line, axis),
+                    column(line, "ber"),
+                    marker="." if len(line) == 1 else "",
+                    zorder=behind,
+                    **look,
+                )
             self.explain(_BASELINE_NAMES.get(name, name.replace("-", " ")), **look)
 
     def finish(self) -> Figure:
@@ -172,4 +185,5 @@ def ber_axis(axes: Axes, values: Sequence[float]) -> None:
 
 def plain_title(row: Row) -> str:
     """A title with the user's name for the detector, to be set with `parse_math=False`."""
-    return f"{series_name(row)}, β = {row['beta']:g}, {row['ebn0_db']:g} dB"
+    name = row["detector"] if _is_matched(row) else _with_belief(row)
+    return f"{name}, β = {row['beta']:g}, {row['ebn0_db']:g} dB"
