@@ -20,7 +20,7 @@ import numpy as np
 from plain_gfa import plain_gfa
 
 import cdmagfa
-from cdmagfa.experiment.resources import allotted_cores
+from cdmagfa.engine.resources import allotted_cores
 from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.model.system import System, noise_variance
 

@@ -10,25 +10,31 @@ from cdmagfa.errors import InputError, RunError
 from cdmagfa.version import __version__
 
 if TYPE_CHECKING:
-    from cdmagfa.api import (
-        Detection,
-        Result,
-        Table,
-        baselines,
-        channel,
-        compare,
-        critical,
-        detect,
-        simulate,
-        stationary,
-        theory,
-    )
+    from cdmagfa.api.detection import Detection, detect
+    from cdmagfa.api.experiments import Experiment
+    from cdmagfa.api.results import Result, Table
+
+    baselines: Experiment
+    channel: Experiment
+    compare: Experiment
+    critical: Experiment
+    simulate: Experiment
+    stationary: Experiment
+    theory: Experiment
 else:
+    _HOMES = {
+        "Detection": "detection",
+        "detect": "detection",
+        "Result": "results",
+        "Table": "results",
+    }
 
     def __getattr__(name: str) -> object:
         # Loaded on first use, so that `gfa --help` and worker processes start quickly.
-        if name in __all__:
-            return getattr(import_module("cdmagfa.api"), name)
+        if name in _HOMES:
+            return getattr(import_module(f"cdmagfa.api.{_HOMES[name]}"), name)
+        if name in import_module("cdmagfa.commands").COMMANDS:
+            return import_module("cdmagfa.api.experiments").experiment(name)
         raise AttributeError(f"module 'cdmagfa' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

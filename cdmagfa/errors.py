@@ -1,9 +1,6 @@
 """The failures that are reported to a user as a message."""
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from cdmagfa.api import Result
+from typing import Any
 
 
 class InputError(ValueError):
@@ -13,8 +10,8 @@ class InputError(ValueError):
 class RunError(RuntimeError):
     """A run could not finish."""
 
-    result: "Result | None" = None
-    """From the Python API, when only some points failed: the points that finished."""
+    result: Any = None
+    """From the Python API, when only some points failed: a `Result` of those that finished."""
 
 
 class NumericalError(RunError):

@@ -1,9 +1,22 @@
-"""The three versions that a stored result carries."""
+"""The versions that a stored result carries."""
 
 __version__ = "1.0.0"
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """Layout of the records and stored units (docs/outputs.md)."""
 
-NUMERICS_VERSION = 1
-"""Raise this with any change to what a unit of work returns, so that old units are not reused."""
+NUMERICS = {
+    # Raise a kind's number with any change to what its units return, so that old units are not
+    # reused. A kind that is not listed has the number 1.
+    "simulation": 1,
+    "gfa": 1,
+    "channel": 1,
+    "de": 1,
+    "stationary": 1,
+    "baselines": 1,
+    "dynamic": 1,
+    "stability": 1,
+    "optimal": 1,
+}
+# The channel's histogram simulates frames against the channel's prediction.
+NUMERICS["noise"] = NUMERICS["simulation"] + NUMERICS["channel"] - 1

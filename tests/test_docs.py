@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
-from cdmagfa.config.load import load_config
+from cdmagfa.commands import COMMANDS
 from cdmagfa.config.schema import SECTIONS, Config
-from cdmagfa.report.tables import COLUMNS
+from cdmagfa.runs.plan import load_config
 
 PAGES = {page.name: page for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 ENVIRONMENT = os.environ | {
@@ -63,7 +63,8 @@ def test_the_config_examples_load_and_show_every_default():
 
 def test_every_column_is_documented():
     quoted = " ".join(re.findall(r"`([^`]*)`", PAGES["outputs.md"].read_text("utf-8")))
-    assert {column for columns in COLUMNS.values() for column in columns} <= set(
+    layouts = [layout for command in COMMANDS.values() for layout in command.tables]
+    assert {column for layout in layouts for column in layout.columns} <= set(
         re.split("[ ,]", quoted)
     )
 

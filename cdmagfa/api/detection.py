@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdmagfa.config.load import load_config
+from cdmagfa.commands.jobs.points import points
 from cdmagfa.errors import InputError
-from cdmagfa.experiment.plan import Plan
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.system import System
 from cdmagfa.model.users import Discrete
+from cdmagfa.runs.plan import load_config
 from cdmagfa.simulation.codes import DenseCodes
 from cdmagfa.simulation.detection import run_detector
 
@@ -67,10 +67,11 @@ def detect(
 
     settings = {"detector": detector, "beta": users / chips, "stages": stages}
     settings |= {"ebn0_db": ebn0_db or 0, "sigma2": "matched" if sigma2 is None else sigma2}
-    plan = Plan("theory", load_config("theory", settings | {"users": {"p_plus": p_plus}}).config)
-    if len(plan.points) > 1:
+    config = load_config("theory", settings | {"users": {"p_plus": p_plus}}).config
+    point, *others = points(config)
+    if others:
         raise InputError("detect takes one detector and one noise level, not a sweep")
-    system, stages = plan.points[0].system, plan.config.stages
+    system, stages = point.system, config.stages
     if ebn0_db is None:
         system = replace(system, noise=system.sigma2)
 

@@ -2,16 +2,18 @@
 
 import os
 import warnings
+from functools import cache
 from pathlib import Path
 from typing import Any, Protocol
 
 from cdmagfa.api.results import Result
-from cdmagfa.config.load import Override, Source, load_config, parse_jobs
+from cdmagfa.commands import COMMANDS
+from cdmagfa.config.load import Override, Source, parse_jobs
+from cdmagfa.engine.runner import Listener
 from cdmagfa.errors import RunError
-from cdmagfa.experiment.plan import Plan
-from cdmagfa.experiment.run import Options, run_plan
-from cdmagfa.experiment.runner import Listener
-from cdmagfa.report.publish import publish
+from cdmagfa.runs.plan import Plan, load_config
+from cdmagfa.runs.publish import publish
+from cdmagfa.runs.run import Options, run_plan
 
 _ARGUMENTS = """
 
@@ -26,7 +28,7 @@ _ARGUMENTS = """
     """
 
 
-class _Experiment(Protocol):
+class Experiment(Protocol):
     def __call__(
         self,
         config: Source = None,
@@ -44,7 +46,8 @@ def _warn(message: str) -> None:
     warnings.warn(message, stacklevel=3)
 
 
-def _experiment(command: str, purpose: str) -> _Experiment:
+@cache
+def experiment(command: str) -> Experiment:
     def run(
         config: Source = None,
         *,
@@ -63,7 +66,7 @@ def _experiment(command: str, purpose: str) -> _Experiment:
         options = Options(
             folder=folder, replace=force, jobs=parse_jobs(jobs, "jobs"), scheduler=client
         )
-        outcome = run_plan(Plan(command, loaded.config), options, Listener(_warn))
+        outcome = run_plan(Plan(COMMANDS[command], loaded.config), options, Listener(_warn))
         for warning in outcome.warnings:
             _warn(warning)
         if folder is not None:
@@ -75,14 +78,5 @@ def _experiment(command: str, purpose: str) -> _Experiment:
         return Result(outcome)
 
     run.__name__ = run.__qualname__ = command
-    run.__doc__ = purpose + _ARGUMENTS
+    run.__doc__ = COMMANDS[command].purpose + _ARGUMENTS
     return run
-
-
-simulate = _experiment("simulate", "Simulate finite systems by Monte Carlo.")
-theory = _experiment("theory", "Predict the BER by stage, with the GFA and density evolution.")
-compare = _experiment("compare", "Simulate and predict, with a z-score for each stage.")
-stationary = _experiment("stationary", "Find every fixed point, and test its stability.")
-critical = _experiment("critical", "Find threshold loads against Eb/N0.")
-channel = _experiment("channel", "Measure the equivalent single-user channel by stage.")
-baselines = _experiment("baselines", "Tabulate the reference receivers.")

@@ -8,26 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from cdmagfa.experiment import records
-from cdmagfa.experiment.outcome import Outcome
-from cdmagfa.experiment.work import Row
 from cdmagfa.model.arrays import Array
-from cdmagfa.report.publish import publish
-from cdmagfa.report.summary import summary
-from cdmagfa.report.tables import COLUMNS, column_type
+from cdmagfa.report.tables import Layout, Row
+from cdmagfa.runs.outcome import Outcome
+from cdmagfa.runs.publish import publish
+from cdmagfa.storage.folders import prepare_folder
 
 
 class Table(Mapping[str, Array]):
     """The columns of a CSV table, as `table["ber"]` or `table.ber`. An empty cell is NaN."""
 
-    def __init__(self, name: str, rows: list[Row]) -> None:
-        self._name, self._rows = name, rows
+    def __init__(self, layout: Layout, rows: list[Row]) -> None:
+        self._layout, self._rows = layout, rows
 
     def __getitem__(self, column: str) -> Array:
-        if column not in COLUMNS[self._name]:
+        if column not in self._layout.columns:
             raise KeyError(f"no column {column!r}; the columns are {', '.join(self)}")
         values = [row[column] for row in self._rows]
-        return np.array(values, float if None in values else column_type(column))
+        return np.array(values, float if None in values else self._layout.columns[column])
 
     def __getattr__(self, column: str) -> Array:
         if column.startswith("_") or column not in self:
@@ -35,13 +33,13 @@ class Table(Mapping[str, Array]):
         return self[column]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(COLUMNS[self._name])
+        return iter(self._layout.columns)
 
     def __len__(self) -> int:
-        return len(COLUMNS[self._name])
+        return len(self._layout.columns)
 
     def __repr__(self) -> str:
-        return f"<{self._name} table: {len(self._rows)} rows of {', '.join(self)}>"
+        return f"<{self._layout.name} table: {len(self._rows)} rows of {', '.join(self)}>"
 
     def select(self, **wanted: Any) -> "Table":
         """The rows with these values, such as `select(detector="bp", method="gfa")`."""
@@ -52,7 +50,7 @@ class Table(Mapping[str, Array]):
             keep &= (
                 np.isclose(values, value, 1e-12, 0) if values.dtype == float else values == value
             )
-        return Table(self._name, [self._rows[index] for index in np.flatnonzero(keep)])
+        return Table(self._layout, [self._rows[index] for index in np.flatnonzero(keep)])
 
 
 class Result(Table):
@@ -60,19 +58,21 @@ class Result(Table):
 
     def __init__(self, outcome: Outcome) -> None:
         command = outcome.plan.command
-        super().__init__(command, outcome.tables.get(command, []))
+        super().__init__(command.tables[0], outcome.tables.get(command.name, []))
         self._outcome = outcome
-        self.tables: dict[str, Table] = {n: Table(n, rows) for n, rows in outcome.tables.items()}
+        self.tables: dict[str, Table] = {
+            name: Table(command.layout(name), rows) for name, rows in outcome.tables.items()
+        }
         """Every table by name, such as "simulate" and "theory" after `compare`."""
         self.arrays: dict[str, Array] = outcome.arrays
         """The contents of channel.npz; empty for the other commands."""
         self.config: dict[str, Any] = outcome.plan.config.resolved()
 
     def __str__(self) -> str:
-        return summary(self._outcome)
+        return self._outcome.summary()
 
     def save(self, out: str | os.PathLike[str], *, plot: bool = True, force: bool = False) -> None:
         """Write the tables, the record and the plots, as the command line does."""
         folder = Path(out).expanduser()
-        records.prepare_folder(folder, records.describe(self._outcome.plan, 1), force)
+        prepare_folder(folder, self._outcome.record, force)
         publish(self._outcome, folder, plot, warnings.warn)

@@ -4,31 +4,8 @@ from typing import Any
 
 import click
 
-_HELP = {
-    "simulate": (
-        "Simulate finite systems by Monte Carlo.",
-        "gfa simulate --detector soft-pic --beta 0.5 --ebn0-db 8 --set simulation.chips=1000",
-    ),
-    "theory": (
-        "Predict the BER by stage: the GFA and density evolution.",
-        "gfa theory --detector hard-pic --beta '[0.5, 0.7]' --ebn0-db 8",
-    ),
-    "compare": ("Simulate and predict, side by side.", "gfa compare fig1a --check"),
-    "stationary": (
-        "Find every fixed point, and test its stability.",
-        "gfa stationary --detector bp --beta 1.7 --ebn0-db 6",
-    ),
-    "critical": (
-        "Find threshold loads against Eb/N0.\n\nIt needs no beta. --stages is the horizon of the "
-        "dynamics, 100 by default.",
-        "gfa critical --detector bp --ebn0-db '{from: 6, to: 10, step: 2}'",
-    ),
-    "channel": ("Show the equivalent single-user channel by stage.", "gfa channel decoupling"),
-    "baselines": (
-        "Tabulate the single-user bound, the linear receivers and the optimal detector.",
-        "gfa baselines --beta 0.5 --ebn0-db '{from: 0, to: 12, step: 1}'",
-    ),
-}
+from cdmagfa import commands
+from cdmagfa.commands.base import Command
 
 
 def complete_config(context: Any, parameter: Any, start: str) -> list[Any]:
@@ -40,7 +17,7 @@ def complete_config(context: Any, parameter: Any, start: str) -> list[Any]:
     return names or [CompletionItem(start, type="file")]
 
 
-def _parameters(command: str) -> list[click.Parameter]:
+def _parameters(command: Command) -> list[click.Parameter]:
     def option(*names: str, **settings: Any) -> click.Option:
         return click.Option(names, **settings)
 
@@ -84,23 +61,21 @@ def _parameters(command: str) -> list[click.Parameter]:
             "--dry-run", is_flag=True, help="Show the points, units of work and memory, and stop."
         ),
     ]
-    if command == "compare":
-        parameters.append(
-            option("--check", is_flag=True, help="Exit with status 3 if |z| > 4 against the GFA.")
-        )
+    if command.check_help:
+        parameters.append(option("--check", is_flag=True, help=command.check_help))
     return parameters
 
 
-def _command(name: str) -> click.Command:
+def _command(command: Command) -> click.Command:
     def run(**options: Any) -> None:
         from cdmagfa.cli.request import Request, run_request
 
-        click.get_current_context().exit(run_request(name, Request(**options)))
+        click.get_current_context().exit(run_request(command, Request(**options)))
 
-    purpose, example = _HELP[name]
     argument = "CONFIG is a YAML file, or a name from `gfa configs`."
-    text = f"{purpose}\n\n{argument}\n\n\b\nExample:\n  {example}"
-    return click.Command(name, callback=run, params=_parameters(name), help=text)
+    example = f"\b\nExample:\n  {command.example}"
+    text = "\n\n".join(filter(None, (command.purpose, command.remarks, argument, example)))
+    return click.Command(command.name, callback=run, params=_parameters(command), help=text)
 
 
-COMMANDS = [_command(name) for name in _HELP]
+COMMANDS = [_command(command) for command in commands.COMMANDS.values()]

@@ -33,18 +33,17 @@ def merge(
       gfa merge shard0 shard1 --out merged
     """
     from cdmagfa.cli.request import conclude
-    from cdmagfa.experiment.merge import merge_folders
-    from cdmagfa.report.publish import publish
+    from cdmagfa.runs.merge import merge_folders
+    from cdmagfa.runs.publish import publish
 
     if out == "":
         raise InputError("--out is empty; give a folder")
     statuses, target = set(), Path(out or folders[0])
-    for outcome, plan in merge_folders(
-        list(folders), target, force or out is None, console.warn, check
-    ):
-        files = publish(outcome, target, not no_plot, console.warn, plan)
+    for outcome in merge_folders(list(folders), target, force or out is None, console.warn, check):
+        files = publish(outcome, target, not no_plot, console.warn)
         statuses.add(conclude(outcome, target, files, quiet, check))
         if outcome.unfinished:
+            plan = outcome.record
             shards = ", ".join(f"{i}/{plan['shards']}" for i in sorted(outcome.missing_shards))
             fix = f"missing shards: {shards}. Run them" if plan["shards"] > 1 else "run it again"
             more = len(outcome.unfinished) - 1
@@ -69,7 +68,7 @@ def plot(folder: Path, kind: str) -> None:
     Example:
       gfa plot results/fig1a --format pdf
     """
-    from cdmagfa.report.plots import redraw
+    from cdmagfa.runs.drawing import redraw
 
     console.say(f"wrote {', '.join(redraw(folder, kind))} in {folder}")
 

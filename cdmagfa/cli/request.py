@@ -7,17 +7,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cdmagfa.cli import console
-from cdmagfa.config.load import Override, load_config, option_override, parse_jobs
+from cdmagfa.commands.base import Command
+from cdmagfa.config.load import Override, option_override, parse_jobs
+from cdmagfa.engine.estimate import estimate
+from cdmagfa.engine.resources import format_bytes
+from cdmagfa.engine.runner import Listener
+from cdmagfa.engine.shard import Shard, parse_shard
 from cdmagfa.errors import InputError, RunError
-from cdmagfa.experiment.comparison import Z_LIMIT, fails_check
-from cdmagfa.experiment.outcome import Outcome
-from cdmagfa.experiment.plan import Plan
-from cdmagfa.experiment.resources import format_bytes
-from cdmagfa.experiment.run import Options, budget, run_plan
-from cdmagfa.experiment.runner import Listener
-from cdmagfa.experiment.shard import Shard, parse_shard
-from cdmagfa.report.publish import publish
-from cdmagfa.report.summary import summary
+from cdmagfa.runs.outcome import Outcome
+from cdmagfa.runs.plan import Plan, load_config
+from cdmagfa.runs.publish import publish
+from cdmagfa.runs.run import Options, budget, run_plan
 
 CHECK_FAILED = 3
 
@@ -55,10 +55,10 @@ class Request:
             yield option_override(key, text, "--set")
 
 
-def run_request(command: str, request: Request) -> int:
-    loaded = load_config(command, request.config, request.overrides())
-    if request.check and "gfa" not in loaded.config.theory.method:
-        raise InputError("--check tests against the GFA; add gfa to theory.method")
+def run_request(command: Command, request: Request) -> int:
+    loaded = load_config(command.name, request.config, request.overrides())
+    if request.check and (obstacle := command.cannot_check(loaded.config)):
+        raise InputError(obstacle)
     if request.out == "":
         raise InputError("--out is empty; give a folder")
     folder = Path(os.path.expanduser(request.out or Path("results", loaded.folder_name)))  # noqa: PTH111 (never raises)
@@ -79,7 +79,7 @@ def run_request(command: str, request: Request) -> int:
         return 0
 
     try:
-        with console.progress(f"{command} {loaded.config.name}", request.quiet) as progress:
+        with console.progress(f"{command.name} {loaded.config.name}", request.quiet) as progress:
             outcome = run_plan(plan, options, Listener(console.warn, progress))
     except RunError as error:
         raise RunError(
@@ -99,7 +99,7 @@ def run_request(command: str, request: Request) -> int:
 def conclude(outcome: Outcome, folder: Path, files: list[str], quiet: bool, check: bool) -> int:
     """Tell the user how it went, and return the exit status."""
     if not quiet:
-        console.show(summary(outcome))
+        console.show(outcome.summary())
     for warning in outcome.warnings:
         console.warn(warning)
     for failure in outcome.failures:
@@ -108,20 +108,19 @@ def conclude(outcome: Outcome, folder: Path, files: list[str], quiet: bool, chec
         console.say(f"wrote {', '.join(files)} in {folder}")
     if not outcome.complete:
         return 1
-    if check and fails_check(outcome.tables.get("compare", [])):
-        console.say(
-            f"check failed: the simulation is more than {Z_LIMIT:g} standard errors from the GFA"
-        )
+    if check and (reason := outcome.plan.command.failed_check(outcome.tables)):
+        console.say(f"check failed: {reason}")
         return CHECK_FAILED
     return 0
 
 
 def _describe(plan: Plan, options: Options) -> str:
-    fit = budget(plan, options.jobs)
+    needs = estimate(plan.jobs, options.shard)
+    fit = budget(needs, options.jobs)
     verdict = f"{fit.workers}" if fit.workers else "0 (it does not fit in memory here)"
     lines = {
         "points": f"{plan.point_count:,}",
-        "units of work": f"{plan.unit_count:,} (a tolerance can change this)",
+        "units of work": f"{needs.units:,} (a tolerance can change this)",
         "memory per worker": format_bytes(fit.worker_bytes),
         "memory available": format_bytes(fit.memory),
         "workers": verdict,

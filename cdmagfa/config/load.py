@@ -1,7 +1,6 @@
 """Putting a config together from a file and its overrides, with errors that say where."""
 
 import hashlib
-import math
 import os
 import re
 from collections.abc import Iterable, Mapping
@@ -18,13 +17,9 @@ from cdmagfa.config.text import read_text
 from cdmagfa.config.values import Location, Problem, canonical_key, count
 from cdmagfa.config.yaml_reader import YamlError, parse_yaml
 from cdmagfa.errors import InputError
-from cdmagfa.model.detectors import GenericRule
-from cdmagfa.model.system import user_count
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
 
-SIMULATING = ("simulate", "compare", "channel")
-_CRITICAL_HORIZON = 100
 _LONGEST_FOLDER = 120
 
 
@@ -54,30 +49,17 @@ def option_override(key: str, text: str, origin: str) -> Override:
         raise InputError(_message(origin, (key, *error.location), str(error))) from error
 
 
-def load_config(command: str, source: Source, overrides: Iterable[Override] = ()) -> Loaded:
-    draft = _Draft(source)
-    if command == "critical":
-        draft.settings.setdefault("stages", _CRITICAL_HORIZON)
-    if command == "baselines":
-        draft.settings.setdefault("detector", "bp")  # required by the schema, and unused
-    for override in overrides:
-        location = tuple(map(canonical_key, override.key.split(".")))
-        draft.assign(location, override.value, override.origin)
-    config = draft.validate()
-    _check_command(command, config, draft)
-    warnings = _check_loads(config, draft) if command in SIMULATING else []
-    return Loaded(config, _folder_name(config, draft.overridden), warnings)
-
-
 def _message(origin: str, location: Location, problem: str) -> str:
     key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in location)[1:]
     return ": ".join(part for part in (origin, key[:100], problem) if part)
 
 
-class _Draft:
+class Draft:
     """Unchecked settings, and where each came from."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(
+        self, source: Source, overrides: Iterable[Override], defaults: Mapping[str, Any]
+    ) -> None:
         self.settings: dict[str, Any] = {"name": "run"}
         self.overridden: list[Location] = []
         self._origins: dict[Location, str] = {(): ""}
@@ -87,6 +69,10 @@ class _Draft:
             self.overridden = []
         elif source is not None:
             self._read(os.fspath(source))
+        self.settings = {**defaults, **self.settings}
+        for override in overrides:
+            location = tuple(map(canonical_key, override.key.split(".")))
+            self.assign(location, override.value, override.origin)
 
     def _read(self, name: str) -> None:
         # A folder of results may well be named like the bundled config that made it.
@@ -154,64 +140,11 @@ def _with_value(tree: Any, location: Location, value: Any) -> Any:
     return branch
 
 
-def _check_command(command: str, config: Config, draft: _Draft) -> None:
-    if command != "critical" and not config.beta:
-        raise draft.missing("beta")
-    axes: dict[Location, int] = {
-        ("detector",): len(config.detector),
-        ("beta",): 1 if command == "critical" else len(config.beta),
-        ("ebn0_db",): len(config.ebn0_db),
-        ("sigma2",): len(config.sigma2),
-        ("simulation", "chips"): len(config.simulation.chips) if command in SIMULATING else 1,
-    }
-    if (points := math.prod(axes.values())) > limits.POINTS:
-        problem = f"the sweep has {points:,} points, and the limit is {limits.POINTS:,}; split it"
-        raise draft.refuse(max(axes, key=axes.__getitem__), problem)
-    if command in ("stationary", "critical", "baselines") and not config.users.model().plain:
-        problem = (
-            f"gfa {command} covers only constant amplitudes and p_plus 0.5; "
-            "for other users run gfa theory with many stages"
-        )
-        raise draft.refuse(("users",), problem)
-    if command in ("stationary", "critical"):
-        for detector in config.detector:
-            if detector.rule.reaction is None:
-                kind = "a generic rule" if isinstance(detector.rule, GenericRule) else "it"
-                problem = (
-                    f"gfa {command} cannot take {detector.name}: {kind} has no stationary theory"
-                )
-                raise draft.refuse(("detector",), f"{problem}; run gfa theory with many stages")
-    if command == "critical" and config.stages < 2:
-        raise draft.refuse(("stages",), "the horizon of gfa critical must be at least 2 stages")
-    if command == "channel" and config.stages > limits.CHANNEL_STAGES:
-        raise draft.refuse(("stages",), f"gfa channel takes at most {limits.CHANNEL_STAGES} stages")
-    if command == "compare" and config.simulation.trials < 2:
-        raise draft.refuse(("simulation", "trials"), "a z-score needs at least 2 trials")
-
-
-def _check_loads(config: Config, draft: _Draft) -> list[str]:
-    warnings = []
-    for beta in config.beta:
-        for chips in config.simulation.chips:
-            users = user_count(beta, chips)
-            if users == 0:
-                problem = (
-                    f"K = round({beta:g} × {chips}) is 0 users; raise beta or simulation.chips"
-                )
-                raise draft.refuse(("beta",), problem)
-            if abs(users / chips - beta) > 0.01 * beta:
-                warnings.append(
-                    f"beta {beta:g} with {chips} chips rounds to {users} users, so the simulated "
-                    f"load is {users / chips:.4g}, more than 1 % away"
-                )
-    return warnings
-
-
 def _safe(text: str) -> str:
     return re.sub(r"[^\w.+-]+", "_", text, flags=re.ASCII).strip("_")
 
 
-def _folder_name(config: Config, overridden: list[Location]) -> str:
+def folder_name(config: Config, overridden: list[Location]) -> str:
     """Built from the resolved values, so that `8 dB` and `8.0` lead to the same folder."""
     resolved, parts = config.resolved(), {}
     for location in sorted(set(overridden) - {("name",)}):

@@ -2,43 +2,51 @@
 
 import csv
 import io
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from cdmagfa.errors import InputError
-from cdmagfa.experiment.work import Row
 
-_POINT = "detector,beta,ebn0_db,sigma2,"
-_HEADERS = {
-    "simulate": _POINT
-    + "spreading,chips,users,stage,ber,ber_se,ber_low,ber_high,errors,bits,trials,overlap",
-    "theory": _POINT + "method,stage,ber,ber_se,overlap,samples,converged",
-    "compare": _POINT
-    + "chips,method,stage,ber_simulation,ber_simulation_se,ber_theory,ber_theory_se,z",
-    "extrapolation": _POINT
-    + "method,stage,ber_limit,ber_limit_se,slope,slope_se,reduced_chi2,ber_theory,ber_theory_se,z",
-    "stationary": _POINT + "branch,ber,m,c,chi,E,F,G,at_value,flip_radius,stable,multivalued",
-    "channel": _POINT
-    + "stage,signal_gain,noise_variance,reaction_rms,skewness,excess_kurtosis,ks_distance,chips,"
-    + "noise_mean,total_noise_variance,signal_gain_se,noise_variance_se,reaction_rms_se,"
-    + "skewness_se,excess_kurtosis_se",
-    "critical": "detector,ebn0_db,sigma2,kind,beta,beta_low,beta_high,stages",
-    "baselines": _POINT + "ber",
-}
-COLUMNS = {table: header.split(",") for table, header in _HEADERS.items()}
+Row = dict[str, Any]
+Tables = dict[str, list[Row]]
 
-_TYPES: dict[str, type] = {
-    **dict.fromkeys(("detector", "spreading", "method", "kind"), str),
-    **dict.fromkeys(("chips", "users", "stage", "errors", "bits", "trials", "branch"), int),
-    **dict.fromkeys(("samples", "stages"), int),
-    **dict.fromkeys(("stable", "multivalued", "converged"), bool),
-}
+_LEADING = "detector:str beta ebn0_db sigma2"
+_TRAILING: Row = {}
+"""A point's columns that follow each table's own, with their values in a file that lacks them."""
+_TYPES = {"": float, "str": str, "int": int, "bool": bool}
 # A spreadsheet would run a cell that starts with one of the first four; an apostrophe stops it.
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
-def column_type(column: str) -> type:
-    return _TYPES.get(column, float)
+def _typed(names: str) -> dict[str, type]:
+    return {name: _TYPES[kind] for name, _, kind in (word.partition(":") for word in names.split())}
+
+
+POINT = (*_typed(_LEADING), *_TRAILING)
+"""The columns that say which point a row is about."""
+
+
+class Layout:
+    """A table's columns, from words such as "stage:int ber". They hold floats unless marked.
+
+    The point's columns are put around `own`, unless that places them. `added` come last, and are
+    empty where older work or an older file lacks them.
+    """
+
+    def __init__(self, name: str, own: str, added: str = "") -> None:
+        self.name = name
+        leading = {key: kind for key, kind in _typed(_LEADING).items() if key not in _typed(own)}
+        trailing = {key: type(default) for key, default in _TRAILING.items()}
+        self.columns = leading | _typed(own) | trailing | _typed(added)
+        self.defaults: Row = _TRAILING | dict.fromkeys(_typed(added))
+
+
+def grouped(rows: Iterable[Row], *keys: str) -> dict[tuple, list[Row]]:
+    groups: dict[tuple, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[key] for key in keys), []).append(row)
+    return groups
 
 
 def _cell(value: Any) -> str:
@@ -49,16 +57,15 @@ def _cell(value: Any) -> str:
     return str(value).lower()
 
 
-def table_bytes(table: str, rows: list[Row]) -> bytes:
+def table_bytes(layout: Layout, rows: list[Row]) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(COLUMNS[table])
-    writer.writerows([_cell(row[column]) for column in COLUMNS[table]] for row in rows)
+    writer.writerow(layout.columns)
+    writer.writerows([_cell(row[column]) for column in layout.columns] for row in rows)
     return text.getvalue().encode()
 
 
-def _value(column: str, text: str) -> Any:
-    kind = column_type(column)
+def _value(kind: type, text: str) -> Any:
     if kind is str:
         return text.removeprefix("'")
     if text == "":
@@ -66,14 +73,18 @@ def _value(column: str, text: str) -> Any:
     return text.lower() == "true" if kind is bool else kind(text)
 
 
-def read_table(path: Path) -> list[Row]:
-    columns = COLUMNS[path.stem]
+def read_table(layout: Layout, path: Path) -> list[Row]:
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             reader = csv.DictReader(file, restval="cut short")
-            if missing := [name for name in columns if name not in (reader.fieldnames or [])]:
+            found = reader.fieldnames or []
+            if missing := [key for key in layout.columns if key not in (*found, *layout.defaults)]:
                 raise ValueError(f"it has no column {missing[0]}")
-            return [{column: _value(column, row[column]) for column in columns} for row in reader]
+            kinds = {key: kind for key, kind in layout.columns.items() if key in found}
+            return [
+                layout.defaults | {key: _value(kind, row[key]) for key, kind in kinds.items()}
+                for row in reader
+            ]
     except (OSError, ValueError, csv.Error) as error:
         raise InputError(
             f"cannot read {path} as a table ({error}); run the experiment again to restore it"

@@ -3,8 +3,8 @@
 import math
 from itertools import pairwise
 
-from cdmagfa.experiment.comparison import POINT, Z_LIMIT
-from cdmagfa.experiment.work import Row
+from cdmagfa.report.comparison import Z_LIMIT
+from cdmagfa.report.tables import POINT, Row
 
 _NOTABLE_Z = 2.5
 # Rough bounds on N · |ln(simulation / theory)|, from the paper's figures at N = 1000: anywhere,

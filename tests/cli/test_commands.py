@@ -37,7 +37,7 @@ def test_each_command_writes_its_table_plot_and_record(gfa, command):
     assert "nan" not in table
     assert Path(f"o/{command}.png").read_bytes().startswith(b"\x89PNG")
     record = json.loads(Path(f"o/{command}.json").read_text())
-    assert (record["format_version"], record["seed"], record["status"]) == (1, 7, "complete")
+    assert (record["format_version"], record["seed"], record["status"]) == (2, 7, "complete")
     assert record["versions"]["cdmagfa"] == cdmagfa.__version__
     assert record["config"]["simulation"]["trials"] == 100
 

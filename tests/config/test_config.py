@@ -11,7 +11,8 @@ from support import FULL_RULE
 
 from cdmagfa import InputError
 from cdmagfa.config.bundled import bundled_configs
-from cdmagfa.config.load import load_config, option_override
+from cdmagfa.config.load import option_override
+from cdmagfa.runs.plan import load_config
 
 CLEAN = """\
 detector: soft-pic

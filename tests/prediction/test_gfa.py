@@ -3,7 +3,7 @@ import pytest
 from support import DETECTORS, FULL_RULE, noise_of, q_function, reference, system_of
 
 import cdmagfa
-from cdmagfa.experiment import theory_jobs
+from cdmagfa.commands.jobs import gfa as gfa_jobs
 from cdmagfa.prediction import gfa as solver
 from cdmagfa.prediction.density_evolution import density_evolution
 
@@ -59,7 +59,7 @@ def test_a_state_that_fails_the_period_two_test_is_not_reached():
 
 def test_error_bars_cover_the_exact_value(monkeypatch):
     # Smaller replicates than the product's only make the bias, and so this test, harsher.
-    monkeypatch.setattr(theory_jobs, "_FIRST_SIZE", 1 << 11)
+    monkeypatch.setattr(gfa_jobs, "_FIRST_SIZE", 1 << 11)
     exact = [stage.ber for stage in density_evolution(system_of("soft-orc-pic", 0.5, 8), 5)]
     runs = [
         solve("soft-orc-pic", 0.5, 8, stages=5, seed=seed, theory={"tolerance": 0.1})

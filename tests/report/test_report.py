@@ -4,12 +4,17 @@ import pytest
 from support import SMALL
 
 import cdmagfa
+from cdmagfa.commands import COMMANDS
+from cdmagfa.report import tables
 from cdmagfa.report.plots import curves
-from cdmagfa.report.tables import read_table
 from cdmagfa.report.verdict import worst_stage
 
 NAMES = ["=1+1", "_hidden", r"$\frac$ 5", "[bold]x", '\'a, "b"']
 QUICK = {"theory": {"method": "de"}, "simulation": {"chips": 100}, "stages": 2}
+
+
+def read_table(path):
+    return tables.read_table(COMMANDS[path.stem].tables[0], path)
 
 
 def test_a_name_stays_text_in_tables_plots_and_the_terminal(gfa, table):

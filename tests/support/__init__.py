@@ -6,8 +6,8 @@ from pathlib import Path
 
 from scipy.special import ndtr
 
-from cdmagfa.config.load import load_config
-from cdmagfa.experiment.plan import Plan
+from cdmagfa.commands.jobs.points import points
+from cdmagfa.runs.plan import load_config
 
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"
@@ -33,9 +33,7 @@ def noise_of(ebn0_db):
 
 def system_of(detector, beta, ebn0_db, sigma2="matched", **users):
     settings = {"detector": detector, "beta": beta, "ebn0_db": ebn0_db, "sigma2": sigma2}
-    return (
-        Plan("theory", load_config("theory", settings | {"users": users}).config).points[0].system
-    )
+    return points(load_config("theory", settings | {"users": users}).config)[0].system
 
 
 def reference(name, *keys):

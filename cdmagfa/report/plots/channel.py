@@ -8,11 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cdmagfa.experiment.comparison import POINT, grouped
-from cdmagfa.experiment.work import Row
 from cdmagfa.model.arrays import Array
 from cdmagfa.report.plots import style
 from cdmagfa.report.plots.style import COLOURS, column
+from cdmagfa.report.tables import POINT, Row, grouped
 
 _MOST_PAGES = 24
 _BINS_PER_BAR = 4

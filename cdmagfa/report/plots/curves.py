@@ -1,16 +1,23 @@
 """BER against stage, against a swept parameter, and against 1/N."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cdmagfa.experiment.comparison import POINT, grouped
-from cdmagfa.experiment.work import Row
 from cdmagfa.report.plots import style
 from cdmagfa.report.plots.style import Chart, Look, column
+from cdmagfa.report.tables import POINT, Row, grouped
 
 _METHODS = {"gfa": ("GFA", "-"), "de": ("density evolution", "--")}
+
+
+def figures(name: str, rows: list[Row], baselines: list[Row]) -> Iterator[tuple[str, Figure]]:
+    yield name, by_stage(rows)
+    for axis in style.swept_axes(rows):
+        yield style.plot_name(name, axis), by_parameter(axis, rows, baselines)
 
 
 def by_stage(rows: list[Row]) -> Figure:

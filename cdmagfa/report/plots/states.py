@@ -1,13 +1,14 @@
 """Stationary states, and the phase diagram of their thresholds."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from cdmagfa.experiment.comparison import grouped
-from cdmagfa.experiment.work import Row
 from cdmagfa.report.plots import style
 from cdmagfa.report.plots.style import Chart, Look, column
+from cdmagfa.report.tables import Row, grouped
 
 _OWN_THRESHOLDS = {
     "dynamic": ("dynamic critical load", "-"),
@@ -20,6 +21,13 @@ _OPTIMAL_THRESHOLDS: dict[str, tuple[str, Look]] = {
     "optimal": ("optimal detector", {"color": "0.0"}),
 }
 _HIGHEST_LOAD_SHOWN = 12.0
+
+
+def figures(name: str, rows: list[Row], baselines: list[Row]) -> Iterator[tuple[str, Figure]]:
+    first, *others = style.swept_axes(rows + baselines) or ["beta"]
+    yield name, branches(first, rows, baselines)
+    for axis in others:
+        yield style.plot_name(name, axis), branches(axis, rows, baselines)
 
 
 def branches(axis: str, rows: list[Row], baselines: list[Row]) -> Figure:

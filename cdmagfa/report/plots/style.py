@@ -10,10 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
-from cdmagfa.experiment.comparison import grouped
-from cdmagfa.experiment.work import Row
 from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.model.system import noise_variance
+from cdmagfa.report.tables import Row, grouped
 
 T = TypeVar("T")
 Look = dict[str, Any]
@@ -57,6 +56,10 @@ def swept_axes(rows: list[Row]) -> list[str]:
     """The parameters that take several values, the one with most first."""
     sizes = {axis: len({row[axis] for row in rows}) for axis in AXIS_LABELS}
     return sorted((axis for axis in sizes if sizes[axis] > 1), key=lambda axis: -sizes[axis])
+
+
+def plot_name(command: str, axis: str) -> str:
+    return f"{command}_vs_{axis.removesuffix('_db')}"
 
 
 def _is_matched(row: Row) -> bool:

@@ -1,0 +1,93 @@
+"""What defines a command.
+
+`gfa --help` imports every command, so their modules load jobs and plots only inside methods.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from cdmagfa.report.summary import text_table
+from cdmagfa.report.tables import Layout, Tables
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from cdmagfa.commands.jobs.points import TableJob
+    from cdmagfa.config.load import Draft
+    from cdmagfa.config.schema import Config
+
+Arrays = dict[str, Any]
+Figures = Iterable[tuple[str, "Figure"]]
+Jobs = Iterable["TableJob"]
+
+
+class Command(ABC):
+    name: ClassVar[str]
+    purpose: ClassVar[str]
+    """One line, for the help and the API's docstring."""
+    remarks: ClassVar[str] = ""
+    example: ClassVar[str]
+
+    defaults: ClassVar[Mapping[str, Any]] = {}
+    """Config keys whose default is the command's own."""
+    takes_load: ClassVar[bool] = True
+    simulates: ClassVar[bool] = False
+
+    tables: ClassVar[tuple[Layout, ...]]
+    """All that it may write. The first has the command's name."""
+    derived: ClassVar[tuple[str, ...]] = ()
+    """The tables that `derive` makes from the others."""
+    has_arrays: ClassVar[bool] = False
+    shown: ClassVar[str]
+    """The columns of the summary, after the point's."""
+
+    plot_inputs: ClassVar[tuple[str, ...]] = ()
+    """The other tables that its plots cannot do without."""
+    other_plots: ClassVar[tuple[str, ...]] = ()
+    """Patterns for its plots' names, beyond its own name and that against a swept value."""
+
+    check_help: ClassVar[str] = ""
+    """If set, the command has --check."""
+
+    def validate(self, config: Config, draft: Draft) -> None:
+        """Raise `draft.refuse(…)` for a config that this command cannot run."""
+        return
+
+    def check_machine(self, config: Config) -> None:
+        """Raise InputError if its units cannot run on this machine."""
+        if self.simulates and config.simulation.kernel != "auto":
+            from cdmagfa.simulation.kernels import choose_kernel
+
+            choose_kernel(config.simulation.kernel)
+
+    @abstractmethod
+    def jobs(self, config: Config) -> Jobs:
+        """In the order of their rows."""
+
+    def derive(self, tables: Tables) -> Tables:
+        return {}
+
+    def summary(self, config: Config, tables: Tables) -> list[str]:
+        """Blocks of text."""
+        return [text_table(self.name, tables.get(self.name, []), self.shown)]
+
+    def notes(self, config: Config, tables: Tables) -> list[str]:
+        """Lines under the summary, after those of the jobs."""
+        return []
+
+    @abstractmethod
+    def figures(self, tables: Tables, arrays: Arrays) -> Figures:
+        """Each with its file's name. `gfa plot` has nothing but the tables and arrays."""
+
+    def cannot_check(self, config: Config) -> str | None:
+        """Why --check could not fail for this config."""
+        return f"gfa {self.name} has nothing for --check to test"
+
+    def failed_check(self, tables: Tables) -> str | None:
+        return None
+
+    def layout(self, table: str) -> Layout:
+        return {layout.name: layout for layout in self.tables}[table]

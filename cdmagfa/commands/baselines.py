@@ -1,0 +1,38 @@
+"""`gfa baselines`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar
+
+from cdmagfa.commands.base import Arrays, Command, Figures, Jobs
+from cdmagfa.report.tables import Layout, Tables
+
+if TYPE_CHECKING:
+    from cdmagfa.config.load import Draft
+    from cdmagfa.config.schema import Config
+
+BASELINES = Layout("baselines", "ber")
+
+
+class Baselines(Command):
+    name = "baselines"
+    purpose = "Tabulate the single-user bound, the linear receivers and the optimal detector."
+    example = "gfa baselines --beta 0.5 --ebn0-db '{from: 0, to: 12, step: 1}'"
+    defaults: ClassVar = {"detector": "bp"}  # required by the schema, and unused
+    tables = (BASELINES,)
+    shown = "ber"
+
+    def validate(self, config: Config, draft: Draft) -> None:
+        from cdmagfa.commands.checks import require_plain_users
+
+        require_plain_users(self, config, draft)
+
+    def jobs(self, config: Config) -> Jobs:
+        from cdmagfa.commands.jobs.states import baselines_jobs
+
+        return baselines_jobs(config)
+
+    def figures(self, tables: Tables, arrays: Arrays) -> Figures:
+        from cdmagfa.report.plots import states
+
+        return states.figures(self.name, [], tables.get("baselines", []))

@@ -1,0 +1,49 @@
+"""`gfa channel`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from cdmagfa.commands.base import Arrays, Command, Figures, Jobs
+from cdmagfa.config import limits
+from cdmagfa.report.tables import Layout, Tables
+
+if TYPE_CHECKING:
+    from cdmagfa.config.load import Draft
+    from cdmagfa.config.schema import Config
+
+CHANNEL = Layout(
+    "channel",
+    "stage:int signal_gain noise_variance reaction_rms skewness excess_kurtosis ks_distance "
+    "chips:int noise_mean total_noise_variance signal_gain_se noise_variance_se reaction_rms_se "
+    "skewness_se excess_kurtosis_se",
+)
+
+
+class Channel(Command):
+    name = "channel"
+    purpose = "Show the equivalent single-user channel by stage."
+    example = "gfa channel decoupling"
+    simulates = True
+    tables = (CHANNEL,)
+    has_arrays = True
+    shown = (
+        "chips stage signal_gain noise_variance reaction_rms skewness excess_kurtosis ks_distance"
+    )
+    other_plots = (r"channel_\d+",)
+
+    def validate(self, config: Config, draft: Draft) -> None:
+        if config.stages > limits.CHANNEL_STAGES:
+            problem = f"gfa channel takes at most {limits.CHANNEL_STAGES} stages"
+            raise draft.refuse(("stages",), problem)
+
+    def jobs(self, config: Config) -> Jobs:
+        from cdmagfa.commands.jobs.channel import channel_jobs
+
+        return channel_jobs(config)
+
+    def figures(self, tables: Tables, arrays: Arrays) -> Figures:
+        from cdmagfa.report.plots import channel
+
+        for point, figure in enumerate(channel.figures(tables.get("channel", []), arrays)):
+            yield f"channel_{point}" if point else "channel", figure

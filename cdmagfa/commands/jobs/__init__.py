@@ -1,0 +1,1 @@
+"""What the commands compute, one module for each family of jobs."""

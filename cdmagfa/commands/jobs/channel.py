@@ -1,0 +1,135 @@
+"""The equivalent single-user channel of one point, checked against a simulation."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import starmap, takewhile
+
+import numpy as np
+
+from cdmagfa.commands.jobs import compute
+from cdmagfa.commands.jobs.gfa import GfaJob, mean_and_error
+from cdmagfa.commands.jobs.points import PointJob
+from cdmagfa.commands.jobs.simulation import SimulationJob, simulation_jobs
+from cdmagfa.config.schema import Config
+from cdmagfa.engine.work import Finished, Job, Json, Pending, Unit, Work
+from cdmagfa.model.arrays import Array
+from cdmagfa.report.tables import POINT
+
+
+@dataclass(frozen=True)
+class ChannelSampleJob(GfaJob):
+    simulation: SimulationJob
+
+    kind = "channel"
+    replicate = staticmethod(compute.channel_replicate)
+    arrays_per_stage = 14
+
+    def settings(self) -> Json:
+        return self.simulation.settings()
+
+    def evaluate(self, work: Work) -> Finished:
+        return Finished([], value=self.sample(work))
+
+
+@dataclass(frozen=True)
+class NoiseJob(Job):
+    """The simulated noise's histogram, once the theory's k̂ is subtracted."""
+
+    theory: ChannelSampleJob
+    samples: int
+    gain: Array = field(compare=False)
+    edges: Array = field(compare=False)
+
+    kind = "noise"
+
+    def identity(self) -> list[str]:
+        return [self.theory.subject]
+
+    def _name(self, first: int, count: int) -> str:
+        return f"{self.theory.simulation.unit_name(first, count)} against {self.samples}"
+
+    def _unit(self, first: int, count: int) -> Unit:
+        unit = self.theory.simulation.unit(0, first, count)
+        arguments = (*unit.arguments, self.gain, self.edges)
+        name = self._name(first, count)
+        return replace(unit, name=name, function=compute.noise_histogram, arguments=arguments)
+
+    def evaluate(self, work: Work) -> Finished:
+        simulation = self.theory.simulation
+        cut = simulation.cut(work)
+        blocks = partial(cut.blocks, simulation.trials)
+        names = takewhile(work.stored.__contains__, starmap(self._name, blocks()))
+        counts = [work.result(name)["counts"] for name in names]
+        if lacking := cut.count(simulation.trials) - len(counts):
+            missing = (block for block in blocks() if self._name(*block) not in work.stored)
+            raise Pending(starmap(self._unit, missing), lacking)
+        return Finished([], value=np.sum(counts, axis=0))
+
+
+@dataclass(frozen=True)
+class ChannelJob(PointJob):
+    theory: ChannelSampleJob
+
+    table = kind = "channel"
+
+    def settings(self) -> Json:
+        return self.theory.settings()
+
+    def evaluate(self, work: Work) -> Finished:
+        simulation = self.theory.simulation
+        sampled = work.need(self.theory, then=[simulation])[0].value
+        from cdmagfa.prediction.channel import NOISE_EDGES
+
+        for replicate in (replicates := [dict(each) for each in sampled.replicates]):
+            replicate["noise_variance"] = np.diag(replicate["Sigma"])
+            replicate["reaction_rms"] = np.sqrt(replicate["reaction_square"])
+            replicate["signal_gain"] = replicate["k_hat"]
+        mean, error = {}, {}
+        for key in replicates[0]:
+            mean[key], error[key] = mean_and_error(replicates, key)
+        deviation = np.sqrt(mean["total_noise_variance"])
+        edges = mean["noise_mean"][:, None] + np.outer(deviation, NOISE_EDGES)
+
+        counts = work.need(NoiseJob(self.theory, sampled.samples, mean["k_hat"], edges))[0].value
+        simulated = counts / counts.sum(axis=1, keepdims=True)
+        distances = np.abs(np.cumsum(simulated - mean["histogram"], axis=1)).max(axis=1)
+
+        measures = ("signal_gain", "noise_variance", "reaction_rms", "skewness", "excess_kurtosis")
+        rows = []
+        for stage in range(self.theory.stages + 1):
+            values = {key: mean[key][stage] for key in measures}
+            values["ks_distance"] = distances[stage]
+            values |= {key: mean[key][stage] for key in ("noise_mean", "total_noise_variance")}
+            values |= {f"{key}_se": error[key][stage] for key in measures}
+            row = self.point.columns() | {"stage": stage}
+            row |= {key: float(value) for key, value in values.items()}
+            if deviation[stage] == 0:  # A noise of zero has no shape.
+                row |= {key: None for key in row if key.startswith(("skew", "excess", "ks"))}
+            rows.append(row | {"chips": simulation.finite.chips})
+
+        arrays = {key: mean[key] for key in ("m", "C", "G", "Gamma", "Sigma", "k_hat")}
+        arrays |= {"G_se": error["G"], "Gamma_se": error["Gamma"], "noise_edges": edges}
+        arrays["density_theory"] = _density(mean["histogram"], edges)
+        arrays["density_simulation"] = _density(simulated, edges)
+        for key in (*POINT, "chips"):
+            arrays[key] = np.array(rows[0][key])
+        notes = []
+        if (unknown := np.isnan(mean["G"]).any(axis=1)).any():
+            notes.append(
+                f"{self.point}: Σ is singular, so G and Γ are undetermined (NaN in channel.npz) "
+                f"from stage {unknown.argmax()} on."
+            )
+        return Finished(rows, notes, sampled.warnings, arrays)
+
+
+def _density(probabilities: Array, edges: Array) -> Array:
+    widths = np.diff(edges)
+    return probabilities[:, 1:-1] / np.where(widths > 0, widths, np.inf)
+
+
+def channel_jobs(config: Config) -> list[ChannelJob]:
+    sampling = (config.stages, config.seed, config.theory.tolerance, config.theory.max_samples)
+    return [
+        ChannelJob(job.point, ChannelSampleJob(job.point, *sampling, job))
+        for job in simulation_jobs(config)
+    ]

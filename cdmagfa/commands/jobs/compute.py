@@ -1,0 +1,102 @@
+"""The functions that units of work call: numerical code in, JSON out.
+
+The theory is imported inside each function. SciPy's solvers and its Sobol engine take longer to
+load than many runs take, and most processes need only one of them.
+"""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from cdmagfa.engine.work import Json
+from cdmagfa.model.arrays import Array
+from cdmagfa.model.system import System
+from cdmagfa.simulation import trials
+from cdmagfa.simulation.trials import FiniteSystem
+
+
+def _responses(finite: FiniteSystem) -> tuple[float, ...]:
+    if not finite.system.rule.uses_response:
+        return ()
+    from cdmagfa.prediction.density_evolution import responses
+
+    return responses(finite.actual, finite.stages)
+
+
+def _frame_generator(seed: int) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(seed))  # NumPy's fastest
+
+
+def errors(finite: FiniteSystem, count: int, seed: int) -> Json:
+    rng = _frame_generator(seed)
+    return asdict(trials.count_errors(finite, count, rng, _responses(finite)))
+
+
+def noise_histogram(finite: FiniteSystem, count: int, seed: int, gain: Array, edges: Array) -> Json:
+    rng = _frame_generator(seed)
+    counts = trials.count_noise(finite, count, rng, _responses(finite), gain, edges)
+    return {"counts": counts.tolist()}
+
+
+def gfa_replicate(system: System, stages: int, size: int, seed: int) -> Json:
+    from cdmagfa.prediction import gfa
+
+    sample = gfa.draw_sample(system, stages, size, np.random.default_rng(seed))
+    return _curve(gfa.solve(system, sample))
+
+
+def channel_replicate(system: System, stages: int, size: int, seed: int) -> Json:
+    from cdmagfa.prediction import channel, gfa
+
+    sample = gfa.draw_sample(system, stages, size, np.random.default_rng(seed))
+    measured = channel.measure_channel(system, sample)
+    # JSON has no NaN.
+    return {key: np.where(np.isnan(a), None, a).tolist() for key, a in measured.items()}  # type: ignore[call-overload]
+
+
+def density_evolution(system: System, stages: int) -> Json:
+    from cdmagfa.prediction.density_evolution import density_evolution
+
+    return _curve(density_evolution(system, stages))
+
+
+def _curve(stages: Any) -> Json:
+    bers, overlaps = zip(*((stage.ber, stage.overlap) for stage in stages), strict=True)
+    return {"ber": bers, "overlap": overlaps}
+
+
+def stationary(system: System) -> Json:
+    from cdmagfa.prediction.stationary import stationary_states
+
+    states = [asdict(state) for state in stationary_states(system)]
+    for state in states:
+        if math.isinf(state["at_value"]):
+            state["at_value"] = "inf"  # JSON has no infinity either.
+    return {"states": states}
+
+
+def baselines(system: System) -> Json:
+    from cdmagfa.prediction.baselines import baseline_bers
+
+    return {"bers": list(baseline_bers(system.beta, system.noise, system.users).items())}
+
+
+def dynamic_threshold(system: System, horizon: int, seed: int | None) -> Json:
+    from cdmagfa.prediction.thresholds import dynamic_threshold
+
+    rng = None if seed is None else np.random.default_rng(seed)
+    return {"bracket": dynamic_threshold(system, horizon, rng)}
+
+
+def stability_threshold(system: System, kind: str) -> Json:
+    from cdmagfa.prediction.thresholds import stability_threshold
+
+    return {"bracket": stability_threshold(system, kind)}
+
+
+def optimal_thresholds(system: System) -> Json:
+    from cdmagfa.prediction.optimal import cusp, optimal_thresholds
+
+    return {"loads": list(optimal_thresholds(system.noise).items()), "cusp": asdict(cusp())}

@@ -1,0 +1,110 @@
+"""The points of a sweep, and the jobs that give one point's rows."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+from typing import Any, ClassVar
+
+from cdmagfa.config.detectors import Detector
+from cdmagfa.config.schema import MATCHED, Config
+from cdmagfa.engine.work import Finished, Job, Json, Unit, Work, digest
+from cdmagfa.model.detectors import BUILT_IN
+from cdmagfa.model.system import System, noise_variance
+from cdmagfa.report.tables import Row
+from cdmagfa.storage.identities import channel_identity, receiver_identity
+
+
+@dataclass(frozen=True)
+class Point:
+    """One combination of a sweep's values. Its load is 0 if that is what a job searches for."""
+
+    detector: str
+    ebn0_db: float
+    system: System
+    built_in: str | None = None
+    """The detector that is computed, where its rows go by another name."""
+
+    @cached_property
+    def channel(self) -> Json:
+        return channel_identity(self.system, self.ebn0_db)
+
+    @cached_property
+    def receiver(self) -> Json:
+        return receiver_identity(self.system, self.built_in or self.detector)
+
+    def columns(self) -> Row:
+        """The values of `tables.POINT`."""
+        beta = {"beta": self.system.beta} if self.system.beta else {}
+        rest = {"ebn0_db": self.ebn0_db, "sigma2": self.system.sigma2}
+        return {"detector": self.detector, **beta, **rest}
+
+    def __str__(self) -> str:
+        beta = f", beta {self.system.beta:g}" if self.system.beta else ""
+        matched = self.system.sigma2 == self.system.noise
+        belief = "" if matched else f", sigma2 {self.system.sigma2:g}"
+        return f"{self.detector}{beta}, {self.ebn0_db:g} dB{belief}"
+
+
+def points(config: Config, with_load: bool = True) -> list[Point]:
+    found, users = {}, config.users.model()
+    betas = config.beta if with_load else [0.0]
+    axes = (config.detector, betas, config.ebn0_db, config.sigma2)
+    for detector, beta, ebn0_db, sigma2 in product(*axes):
+        noise = noise_variance(ebn0_db)
+        belief = noise if isinstance(sigma2, str) else sigma2
+        point = Point(detector.name, ebn0_db, System(detector.rule, beta, noise, belief, users))
+        # `matched` and its own value are one point.
+        found[tuple(point.columns().values())] = point
+    return list(found.values())
+
+
+def reference_points(config: Config, name: str, with_load: bool = True) -> list[Point]:
+    """One for each channel, of the optimal detector, whose fixed points are those of bp."""
+    matched_bp = {"detector": [Detector("bp", BUILT_IN["bp"])], "sigma2": [MATCHED]}
+    found = points(config.model_copy(update=matched_bp), with_load)
+    return [replace(point, detector=name, built_in="bp") for point in found]
+
+
+@dataclass(frozen=True)
+class TableJob(Job):
+    """A job whose rows go into a table. A command lists these."""
+
+    table: ClassVar[str]
+
+    @property
+    def label(self) -> str:
+        """What its rows are about. A run that keeps every label is the same experiment."""
+        return self.subject[:12]
+
+
+@dataclass(frozen=True)
+class PointJob(TableJob):
+    point: Point
+
+    def settings(self) -> Json:
+        """What the results depend on beyond the point. Effort, such as `trials`, is left out."""
+        return {}
+
+    def identity(self) -> list[Any]:
+        return [self.point.channel, self.point.receiver, self.settings()]
+
+    @property
+    def label(self) -> str:
+        return digest([self.point.detector, self.subject])[:12]
+
+    def __str__(self) -> str:
+        return f"{self.point} ({self.kind})"
+
+
+class OneUnitJob(PointJob):
+    """A deterministic calculation."""
+
+    @abstractmethod
+    def unit(self) -> Unit: ...
+
+    @abstractmethod
+    def finish(self, result: Json) -> Finished: ...
+
+    def evaluate(self, work: Work) -> Finished:
+        return self.finish(*work.gather([self.unit()]))

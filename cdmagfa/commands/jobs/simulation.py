@@ -1,0 +1,158 @@
+"""The Monte Carlo simulation of one point."""
+
+import math
+from dataclasses import asdict, dataclass
+from functools import reduce
+from itertools import product
+from operator import add
+
+from cdmagfa.commands.jobs import compute, released
+from cdmagfa.commands.jobs.cuts import Cut, power_of_two_below
+from cdmagfa.commands.jobs.points import Point, PointJob, points
+from cdmagfa.config.schema import Config
+from cdmagfa.engine.work import Finished, Forecast, Json, Pending, Unit, Work, stream
+from cdmagfa.simulation.statistics import Tally, error_rates
+from cdmagfa.simulation.trials import FiniteSystem
+
+_SMALLEST_UNIT, _UNITS_PER_DOUBLING = 4, 16
+_LONGEST_UNIT_SECONDS = 2.0
+_LEAST_TRIALS_TO_STOP = 32
+
+
+@dataclass(frozen=True)
+class SimulationJob(PointJob):
+    finite: FiniteSystem
+    seed: int
+    trials: int
+    tolerance: float | None
+
+    table = "simulate"
+    kind = "simulation"
+
+    def settings(self) -> Json:
+        finite = self.finite
+        shape = {"chips": finite.chips, "stages": finite.stages, "spreading": finite.spreading}
+        return shape | {"seed": self.seed}
+
+    def cut(self, work: Work) -> Cut:
+        def rule() -> Json:
+            if work.stored_format == 1:
+                return asdict(released.cut(self.finite))
+            largest = power_of_two_below(_LONGEST_UNIT_SECONDS / self.finite.seconds_per_trial)
+            return asdict(Cut(_SMALLEST_UNIT, _UNITS_PER_DOUBLING, largest))
+
+        return Cut(**work.choose("cut", rule))
+
+    def unit_name(self, first: int, count: int) -> str:
+        # A forced kernel rounds differently, so its units are kept apart.
+        forced = "" if self.finite.kernel == "auto" else f" {self.finite.kernel}"
+        return f"trials {first}+{count}{forced}"
+
+    def unit(self, slot: int, first: int, count: int) -> Unit:
+        finite = self.finite
+        # The receiver is left out, so that all detectors at a point see the same frames.
+        seed = stream(
+            self.seed, "frames", self.point.channel, finite.chips, finite.spreading, first
+        )
+        seconds = count * finite.seconds_per_trial
+        name = self.unit_name(first, count)
+        return Unit(name, compute.errors, (finite, count, seed), seconds, finite.memory, slot)
+
+    def evaluate(self, work: Work) -> Finished:
+        cut, total = self.cut(work), None
+        ending = f"end of {self.unit_name(0, self.trials)}, for {self.tolerance}"
+        end = work.chosen(ending)
+        # Stopping at the first prefix that meets the tolerance, whatever else has been computed,
+        # makes the result independent of how the work was spread.
+        for block in cut.blocks(end["trials"] if end else self.trials):
+            if self.unit_name(*block) not in work.stored:
+                raise self._pending(work, cut, end["trials"] if end else self.trials, block[0])
+            tally = Tally(**work.result(self.unit_name(*block)))
+            total = tally if total is None else total + tally
+            if not end and self._may_stop(total, work):
+                break
+        assert total is not None
+        if self.tolerance is None:
+            return self._finish(total, precise=True)
+        end = end or {"trials": total.trials, "precise": self._may_stop(total, work)}
+        return self._finish(total, work.choose(ending, lambda: end)["precise"])
+
+    def _pending(self, work: Work, cut: Cut, trials: int, gap: int) -> Pending:
+        """`gap` is the first trial that is missing."""
+        reach = max((int(name.split()[1].split("+")[0]) for name in work.stored), default=-1)
+        tallies = {}
+        for first, count in cut.blocks(trials):
+            if first > reach:
+                break
+            name = self.unit_name(first, count)
+            if self.tolerance is not None and "failed" in work.stored.get(name, ()):
+                trials = first  # The run either stops before this unit, or fails at it.
+                break
+            if name in work.stored:
+                tallies[first] = Tally(**work.result(name))  # An overflow fails the point.
+        missing = (
+            self.unit(slot, *block)
+            for slot, block in enumerate(cut.blocks(trials))
+            if self.unit_name(*block) not in work.stored
+        )
+        forecast = None
+        if self.tolerance is not None:
+            stop = math.ceil(min(trials, max(gap + 1, self._likely_trials([*tallies.values()]))))
+            before = cut.count(stop) - sum(first < stop for first in tallies)
+            forecast = Forecast(before, stop / trials)
+        return Pending(missing, cut.count(trials) - len(tallies), forecast)
+
+    def _likely_trials(self, tallies: list[Tally]) -> float:
+        if not tallies or self.tolerance is None:
+            return math.inf
+        seen = reduce(add, tallies)
+        shortfall = (seen.worst_relative_error() / self.tolerance) ** 2
+        if shortfall <= 1 and not self._precise(seen):
+            shortfall = 2  # Something other than the error holds it back.
+        return seen.trials * shortfall
+
+    def _may_stop(self, tally: Tally, work: Work) -> bool:
+        if work.stored_format == 1:
+            return released.is_precise(tally, self.trials, self.tolerance)
+        return self._precise(tally)
+
+    def _precise(self, tally: Tally) -> bool:
+        if self.tolerance is None or tally.trials < min(self.trials, _LEAST_TRIALS_TO_STOP):
+            return False
+        return tally.worst_relative_error() <= self.tolerance
+
+    def _finish(self, tally: Tally, precise: bool) -> Finished:
+        finite = self.finite
+        bits = tally.trials * finite.users
+        shared = {"spreading": finite.spreading, "chips": finite.chips, "users": finite.users}
+        rows = [
+            self.point.columns()
+            | shared
+            | {"stage": stage, "ber": rate.ber, "ber_se": rate.standard_error}
+            | {"ber_low": rate.low, "ber_high": rate.high, "errors": tally.errors[stage]}
+            | {"bits": bits, "trials": tally.trials, "overlap": tally.overlaps[stage] / bits}
+            for stage, rate in enumerate(error_rates(tally, finite.users))
+        ]
+        warnings = []
+        if tally.trials == 1:
+            warnings.append(f"{self}: one trial gives no standard error")
+        elif not precise:
+            warnings.append(
+                f"{self}: {self.trials} trials did not reach simulation.tolerance "
+                f"{self.tolerance:g} at every stage; raise simulation.trials"
+            )
+        return Finished(rows, warnings=warnings)
+
+    def __str__(self) -> str:
+        return f"{self.point}, {self.finite.chips} chips"
+
+
+def simulation_job(config: Config, point: Point, chips: int) -> SimulationJob:
+    settings = config.simulation
+    finite = FiniteSystem(point.system, chips, config.stages, settings.spreading, settings.kernel)
+    return SimulationJob(point, finite, config.seed, settings.trials, settings.tolerance)
+
+
+def simulation_jobs(config: Config) -> list[SimulationJob]:
+    sizes = config.simulation.chips
+    return [simulation_job(config, *each) for each in product(points(config), sizes)]

@@ -1,0 +1,40 @@
+"""`gfa simulate`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from cdmagfa.commands.base import Arrays, Command, Figures, Jobs
+from cdmagfa.commands.baselines import BASELINES
+from cdmagfa.report.tables import Layout, Tables
+
+if TYPE_CHECKING:
+    from cdmagfa.config.schema import Config
+
+SIMULATE = Layout(
+    "simulate",
+    "spreading:str chips:int users:int stage:int ber ber_se ber_low ber_high errors:int bits:int "
+    "trials:int overlap",
+)
+
+
+class Simulate(Command):
+    name = "simulate"
+    purpose = "Simulate finite systems by Monte Carlo."
+    example = "gfa simulate --detector soft-pic --beta 0.5 --ebn0-db 8 --set simulation.chips=1000"
+    simulates = True
+    tables = (SIMULATE, BASELINES)
+    shown = "chips stage ber ber_se ber_low ber_high errors trials"
+
+    def jobs(self, config: Config) -> Jobs:
+        from cdmagfa.commands.jobs.simulation import simulation_jobs
+        from cdmagfa.commands.jobs.states import baselines_jobs
+
+        # Only the plots of a sweep show baselines.
+        baselines = baselines_jobs(config)
+        return [*simulation_jobs(config), *(baselines if len(baselines) > 1 else [])]
+
+    def figures(self, tables: Tables, arrays: Arrays) -> Figures:
+        from cdmagfa.report.plots import curves
+
+        return curves.figures(self.name, tables.get("simulate", []), tables.get("baselines", []))

@@ -1,0 +1,48 @@
+"""`gfa stationary`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from cdmagfa.commands.base import Arrays, Command, Figures, Jobs
+from cdmagfa.commands.baselines import BASELINES
+from cdmagfa.report.tables import Layout, Tables
+
+if TYPE_CHECKING:
+    from cdmagfa.config.load import Draft
+    from cdmagfa.config.schema import Config
+
+STATIONARY = Layout(
+    "stationary", "branch:int ber m c chi E F G at_value flip_radius stable:bool multivalued:bool"
+)
+
+
+class Stationary(Command):
+    name = "stationary"
+    purpose = "Find every fixed point, and test its stability."
+    example = "gfa stationary --detector bp --beta 1.7 --ebn0-db 6"
+    tables = (STATIONARY, BASELINES)
+    shown = "branch ber at_value flip_radius stable multivalued"
+
+    def validate(self, config: Config, draft: Draft) -> None:
+        from cdmagfa.commands.checks import require_stationary_theory
+
+        require_stationary_theory(self, config, draft)
+
+    def jobs(self, config: Config) -> Jobs:
+        from cdmagfa.commands.jobs.points import points
+        from cdmagfa.commands.jobs.states import StationaryJob, baselines_jobs
+
+        return [*map(StationaryJob, points(config)), *baselines_jobs(config)]
+
+    def notes(self, config: Config, tables: Tables) -> list[str]:
+        if not any(row["multivalued"] for row in tables.get("stationary", [])):
+            return []
+        return [
+            "multivalued: g has several values near 0; the one with the sign of E + √F z is taken."
+        ]
+
+    def figures(self, tables: Tables, arrays: Arrays) -> Figures:
+        from cdmagfa.report.plots import states
+
+        return states.figures(self.name, tables.get("stationary", []), tables.get("baselines", []))

@@ -1,0 +1,55 @@
+"""Finished units and the choices behind them, in memory."""
+
+import json
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from cdmagfa.engine.work import Job, Json
+from cdmagfa.version import FORMAT_VERSION, NUMERICS
+
+Key = tuple[str, int]
+"""A job's subject, and the numerics of its kind."""
+
+
+@dataclass
+class Shelf:
+    units: dict[str, Json] = field(default_factory=dict)
+    origins: dict[str, Json] = field(default_factory=dict)
+    """By unit: the `versions` that computed it, and the `format` that it was first stored in."""
+    choices: dict[str, Any] = field(default_factory=dict)
+    oldest_format: int = FORMAT_VERSION
+
+    def put(self, name: str, result: Json, origin: Json) -> None:
+        if name not in self.units:
+            self.units[name], self.origins[name] = result, origin
+            self.oldest_format = min(self.oldest_format, origin["format"])
+
+
+class Ledger:
+    """A subclass may keep it in files, and share it with other processes."""
+
+    def __init__(self, numerics: Mapping[str, int] = NUMERICS) -> None:
+        self._numerics = numerics
+        self.shelves: dict[Key, Shelf] = defaultdict(Shelf)
+
+    def key(self, job: Job) -> Key:
+        return job.subject, self._numerics.get(job.kind, 1)
+
+    def add(self, key: Key, name: str, result: Json, origin: Json) -> None:
+        self.shelves[key].put(name, _as_stored(result), origin)
+
+    def choose(self, key: Key, name: str, value: Any) -> None:
+        self.shelves[key].choices.setdefault(name, _as_stored(value))
+
+    def save(self, unless_within: float = 0.0) -> None:
+        """Write what is new, unless the last write was within so many seconds."""
+
+    def refresh(self) -> None:
+        """Read what other processes have added."""
+
+
+def _as_stored(value: Any) -> Any:
+    """Through JSON, so that a fresh result and a stored one cannot differ."""
+    return json.loads(json.dumps(value, allow_nan=False))

@@ -1,1 +1,0 @@
-"""Cutting an experiment into units of work, running them and storing them."""

@@ -1,0 +1,76 @@
+"""Simulation against theory: z-scores, and the extrapolation to infinite N."""
+
+import math
+
+from cdmagfa.report.tables import POINT, Row, grouped
+from cdmagfa.simulation.statistics import z_score
+
+Z_LIMIT = 4.0
+
+
+def _versus(predicted: Row) -> Row:
+    return {"ber_theory": predicted["ber"], "ber_theory_se": predicted["ber_se"]}
+
+
+def compare_rows(simulate: list[Row], theory: list[Row]) -> list[Row]:
+    curves = grouped(theory, *POINT)
+    rows = []
+    for (*point, chips), simulated in grouped(simulate, *POINT, "chips").items():
+        for predicted in curves.get(tuple(point), []):
+            found = simulated[predicted["stage"]]
+            z = z_score(
+                found["errors"],
+                found["bits"],
+                found["ber_se"],
+                predicted["ber"],
+                predicted["ber_se"],
+            )
+            rows.append(
+                dict(zip(POINT, point, strict=True))
+                | {"chips": chips, "method": predicted["method"], "stage": predicted["stage"]}
+                | {"ber_simulation": found["ber"], "ber_simulation_se": found["ber_se"]}
+                | _versus(predicted)
+                | {"z": z}
+            )
+    return rows
+
+
+def extrapolation_rows(simulate: list[Row], theory: list[Row]) -> list[Row]:
+    """Weighted fits of BER = limit + slope / N, where two or more sizes saw errors."""
+    predictions = grouped(theory, *POINT, "stage")
+    rows = []
+    for key, sizes in grouped(simulate, *POINT, "stage").items():
+        usable = [row for row in sizes if row["ber_se"]]
+        if len(usable) < 2:
+            continue
+        fit = _fit_line([(1 / row["chips"], row["ber"], row["ber_se"] ** -2) for row in usable])
+        for predicted in predictions.get(key, []):
+            error = math.hypot(fit["ber_limit_se"], predicted["ber_se"])
+            rows.append(
+                {name: predicted[name] for name in (*POINT, "method", "stage")}
+                | fit
+                | _versus(predicted)
+                | {"z": (fit["ber_limit"] - predicted["ber"]) / error}
+            )
+    return rows
+
+
+def _fit_line(points: list[tuple[float, float, float]]) -> Row:
+    total = sum(weight for _, _, weight in points)
+    mean_x = sum(weight * x for x, _, weight in points) / total
+    mean_y = sum(weight * y for _, y, weight in points) / total
+    spread = sum(weight * (x - mean_x) ** 2 for x, _, weight in points)
+    slope = sum(weight * (x - mean_x) * (y - mean_y) for x, y, weight in points) / spread
+    limit = mean_y - slope * mean_x
+    misfit = None
+    if len(points) > 2:
+        misfit = sum(w * (y - limit - slope * x) ** 2 for x, y, w in points) / (len(points) - 2)
+    # Sizes too small for a straight line widen the error, rather than hide in it.
+    widen = max(1.0, misfit or 1.0)
+    return {
+        "ber_limit": limit,
+        "ber_limit_se": math.sqrt(widen * (1 / total + mean_x**2 / spread)),
+        "slope": slope,
+        "slope_se": math.sqrt(widen / spread),
+        "reduced_chi2": misfit,
+    }

@@ -1,0 +1,1 @@
+"""Carrying out any command: planning, running, merging and writing its files."""

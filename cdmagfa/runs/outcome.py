@@ -1,0 +1,69 @@
+"""The tables that a plan's jobs add up to."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cdmagfa.commands.jobs.points import TableJob
+from cdmagfa.engine.graph import Failed, Graph
+from cdmagfa.engine.work import Finished, Json
+from cdmagfa.model.arrays import Array
+from cdmagfa.report.tables import Row, Tables
+from cdmagfa.runs.plan import Plan
+from cdmagfa.storage.records import library_versions
+
+
+@dataclass
+class Outcome:
+    plan: Plan
+    record: Json
+    versions: dict[str, str]
+    tables: Tables = field(default_factory=dict)
+    """The rows of whole points only."""
+    arrays: dict[str, Array] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    unfinished: list[str] = field(default_factory=list)
+    missing_shards: set[int] = field(default_factory=set)
+    """Found by a merge only."""
+
+    @property
+    def complete(self) -> bool:
+        return not self.failures and not self.unfinished
+
+    def summary(self) -> str:
+        command, config = self.plan.command, self.plan.config
+        notes = "\n".join([*self.notes, *command.notes(config, self.tables)])
+        return "\n\n".join(filter(None, [*command.summary(config, self.tables), notes]))
+
+    def add_rows(self, table: str, rows: list[Row]) -> None:
+        defaults = self.plan.command.layout(table).defaults
+        self.tables.setdefault(table, []).extend(defaults | row for row in rows)
+
+
+def assemble(plan: Plan, record: Json, jobs: list[TableJob], graph: Graph) -> Outcome:
+    """`jobs` are the graph's roots."""
+    finished = (node for node in graph.roots if isinstance(node.state, Finished | Failed))
+    origins = (origin for node in finished for origin in node.origins.values())
+    outcome = Outcome(plan, record, library_versions(origins))
+    arrays: dict[str, list[Array]] = {}
+    for job, node in zip(jobs, graph.roots, strict=True):
+        if isinstance(state := node.state, Failed):
+            outcome.failures.append(f"{job}: {state.reason}")
+        elif not isinstance(state, Finished):
+            outcome.unfinished.append(str(job))
+        else:
+            outcome.add_rows(job.table, state.rows)
+            outcome.files |= state.files
+            outcome.notes += state.notes
+            outcome.warnings += state.warnings
+            for key, array in state.arrays.items():
+                arrays.setdefault(key, []).append(array)
+    outcome.notes = list(dict.fromkeys(outcome.notes))
+    outcome.arrays = {key: np.array(by_point) for key, by_point in arrays.items()}
+    for table, rows in plan.command.derive(outcome.tables).items():
+        if rows:
+            outcome.add_rows(table, rows)
+    return outcome

@@ -1,0 +1,57 @@
+"""From what a user gives to the jobs of one command."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+from cdmagfa.commands import COMMANDS
+from cdmagfa.commands.base import Command
+from cdmagfa.commands.checks import check_sweep, load_warnings
+from cdmagfa.commands.jobs.points import TableJob, points
+from cdmagfa.config.load import Draft, Loaded, Override, Source, folder_name
+from cdmagfa.config.schema import Config
+from cdmagfa.engine.shard import Shard
+from cdmagfa.engine.work import Json
+from cdmagfa.version import FORMAT_VERSION, NUMERICS
+
+
+def load_config(name: str, source: Source, overrides: Iterable[Override] = ()) -> Loaded:
+    """A config that the command of this name can run."""
+    command = COMMANDS[name]
+    draft = Draft(source, overrides, command.defaults)
+    config = draft.validate()
+    check_sweep(command, config, draft)
+    command.validate(config, draft)
+    warnings = load_warnings(config, draft) if command.simulates else []
+    return Loaded(config, folder_name(config, draft.overridden), warnings)
+
+
+@dataclass(frozen=True)
+class Plan:
+    command: Command
+    config: Config
+
+    @cached_property
+    def jobs(self) -> list[TableJob]:
+        return list(self.command.jobs(self.config))
+
+    @property
+    def point_count(self) -> int:
+        sizes = len(self.config.simulation.chips) if self.command.simulates else 1
+        return len(points(self.config, self.command.takes_load)) * sizes
+
+    def describe(self, kinds: set[str], shard: Shard) -> Json:
+        """The record that is stored when a run starts."""
+        subjects: dict[str, list[str]] = {}
+        for job in self.jobs:
+            subjects.setdefault(job.table, []).append(job.label)
+        return {
+            "format_version": FORMAT_VERSION,
+            "numerics": dict(NUMERICS),
+            "kinds": sorted(kinds),
+            "command": self.command.name,
+            "seed": self.config.seed,
+            "config": self.config.resolved(),
+            "shards": shard.count,
+            "subjects": subjects,
+        }

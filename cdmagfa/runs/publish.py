@@ -1,0 +1,122 @@
+"""Writing an outcome's tables, record and plots, and clearing what they make out of date."""
+
+import io
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from cdmagfa.commands import COMMANDS
+from cdmagfa.engine.work import Json
+from cdmagfa.files import write_atomically
+from cdmagfa.report.tables import table_bytes
+from cdmagfa.runs.outcome import Outcome
+from cdmagfa.storage import records
+
+_BY_PRODUCT = f"{records.BY_PRODUCT}.csv"
+
+
+def publish(outcome: Outcome, folder: Path, plot: bool, warn: Callable[[str], None]) -> list[str]:
+    """Returns the names of the files written."""
+    command, files = outcome.plan.command.name, _contents(outcome)
+    earlier = _records(folder)
+    whole = _listed([old for old in earlier if old.get("status") == "complete"])
+    tables = files.keys() - {_BY_PRODUCT}
+    if not outcome.complete and (not tables or (outcome.unfinished and tables & whole)):
+        return []
+    record = outcome.record | {
+        "versions": outcome.versions,
+        "status": "complete" if outcome.complete else "incomplete",
+        "missing_points": outcome.failures + outcome.unfinished,
+        "warnings": outcome.warnings,
+        "notes": outcome.notes,
+        "files": list(files),
+    }
+    kinds = {"png", *(path.suffix[1:] for path in _plots(folder, command))}
+    changed = {name for name, data in files.items() if not _holds(folder / name, data)}
+
+    # The tables and the record go first, so that a failure to draw costs no numbers.
+    for name, data in files.items():
+        write_atomically(folder / name, data)
+    records.write_record(records.record_path(folder, command), record)
+    for old in earlier:
+        _retire(folder, old, record, changed, warn)
+    if _BY_PRODUCT in _listed(earlier) - _listed(_records(folder)):
+        (folder / _BY_PRODUCT).unlink(missing_ok=True)
+    written = list(files)
+    if plot:
+        from cdmagfa.runs.drawing import draw
+
+        for kind in sorted(kinds):
+            written += draw(outcome.plan.command, outcome.tables, outcome.arrays, folder, kind)
+    return written
+
+
+def _records(folder: Path) -> list[Json]:
+    found = (records.read_record(records.record_path(folder, command)) for command in COMMANDS)
+    return [record for record in found if record]
+
+
+def _listed(found: list[Json]) -> set[str]:
+    return {Path(name).name for record in found for name in record.get("files", [])}
+
+
+def _contents(outcome: Outcome) -> dict[str, bytes]:
+    command = outcome.plan.command
+    files = {
+        f"{table}.csv": table_bytes(command.layout(table), rows)
+        for table, rows in outcome.tables.items()
+    }
+    if outcome.arrays:
+        archive = io.BytesIO()
+        np.savez(archive, allow_pickle=False, **outcome.arrays)
+        files[f"{command.name}.npz"] = archive.getvalue()
+    return files | outcome.files
+
+
+def _holds(path: Path, data: bytes) -> bool:
+    return path.is_file() and path.read_bytes() == data
+
+
+def _plots(folder: Path, command: str) -> list[Path]:
+    names = "|".join((f"{command}(_vs_beta|_vs_ebn0)?", *COMMANDS[command].other_plots))
+    pattern = rf"({names})\.(png|pdf|svg)"
+    return [path for path in folder.iterdir() if re.fullmatch(pattern, path.name)]
+
+
+def _retire(
+    folder: Path, old: Json, new: Json, changed: set[str], warn: Callable[[str], None]
+) -> None:
+    """Leave no table or plot of an earlier run that disagrees with the new ones."""
+    command, had = old["command"], _listed([old])
+    same_command, path = command == new["command"], records.record_path(folder, old["command"])
+    replaced, left = had & changed, had - set(new["files"])
+    if not replaced and not (same_command and left):
+        return
+    if replaced == {_BY_PRODUCT} and not same_command and command != records.BY_PRODUCT:
+        records.write_record(path, old | {"files": sorted(had - replaced)})
+        return
+
+    same_experiment = records.extends(new, old)
+    derived = {f"{table}.csv" for table in COMMANDS[command].derived}
+    stale = left & derived if same_experiment and not same_command else left - {_BY_PRODUCT}
+    for file in (*(folder / name for name in stale), *_plots(folder, command)):
+        file.unlink(missing_ok=True)
+    if not same_experiment:
+        warn(
+            f"{folder}: replaced the tables of another experiment ({records.differences(new, old)})"
+        )
+    if same_command:
+        return
+    if stale:
+        warn(f"{folder}: removed {', '.join(sorted(stale))}, now outdated; run gfa {command} again")
+    # Otherwise a merge would bring the old tables back.
+    planned = records.read_record(records.plan_path(folder, command))
+    if planned and planned["config"] == old["config"]:
+        records.plan_path(folder, command).unlink(missing_ok=True)
+    if kept := left - stale - {_BY_PRODUCT}:
+        subjects = {table: of for table, of in old["subjects"].items() if f"{table}.csv" in kept}
+        records.write_record(path, old | {"files": sorted(kept), "subjects": subjects})
+    else:
+        path.unlink(missing_ok=True)

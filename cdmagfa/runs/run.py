@@ -1,0 +1,82 @@
+"""Running a plan: check the resources, claim the folder, compute what is missing."""
+
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cdmagfa.engine import resources
+from cdmagfa.engine.backends import Backend, LocalBackend
+from cdmagfa.engine.dask_backend import DaskBackend
+from cdmagfa.engine.estimate import Estimate, estimate
+from cdmagfa.engine.graph import Graph
+from cdmagfa.engine.ledger import Ledger
+from cdmagfa.engine.resources import INTERPRETER_BYTES, format_bytes
+from cdmagfa.engine.runner import Listener, Runner
+from cdmagfa.engine.shard import Shard
+from cdmagfa.errors import InputError
+from cdmagfa.runs.outcome import Outcome, assemble
+from cdmagfa.runs.plan import Plan
+from cdmagfa.storage.folders import claim_folder
+from cdmagfa.storage.store import Store
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """How to run. None of it changes a number."""
+
+    folder: Path | None = None
+    replace: bool = False
+    """Whether another experiment's tables in the folder may be replaced."""
+    jobs: int | None = None
+    shard: Shard = Shard()  # noqa: RUF009 (frozen)
+    scheduler: Any = None
+
+
+@dataclass(frozen=True)
+class Budget:
+    wanted_workers: int
+    workers: int
+    """0 if not even one fits in memory."""
+    worker_bytes: int
+    memory: int
+
+
+def budget(needs: Estimate, jobs: int | None) -> Budget:
+    wanted, memory = jobs or resources.allotted_cores(), resources.allotted_memory()
+    workers = min(wanted, resources.workers_that_fit(needs.memory, memory))
+    return Budget(wanted, workers, needs.memory + INTERPRETER_BYTES, memory)
+
+
+def _local_backend(plan: Plan, needs: Estimate, jobs: int | None, listener: Listener) -> Backend:
+    plan.command.check_machine(plan.config)
+    fit = budget(needs, jobs)
+    demand = (
+        f"{needs.largest} needs about {format_bytes(fit.worker_bytes)} of memory for each "
+        f"worker, and {format_bytes(fit.memory)} is available"
+    )
+    if fit.workers == 0:
+        gaussian = plan.command.simulates and plan.config.simulation.spreading == "binary"
+        other = ", or set simulation.spreading to gaussian" if gaussian else ""
+        raise InputError(f"{demand}; ask for more memory, or for fewer chips or stages{other}")
+    if fit.workers < fit.wanted_workers:
+        listener.warn(f"{demand}; using {fit.workers} of {fit.wanted_workers} workers")
+    return LocalBackend(fit.workers, fit.memory)
+
+
+def run_plan(plan: Plan, options: Options, listener: Listener) -> Outcome:
+    needs = estimate(plan.jobs, options.shard)
+    record = plan.describe(needs.kinds, options.shard)
+    if options.scheduler is None:
+        backend = _local_backend(plan, needs, options.jobs, listener)
+    else:
+        backend = DaskBackend(options.scheduler, listener.warn)
+    with closing(backend):
+        ledger = Ledger()
+        if options.folder is not None:
+            claim_folder(options.folder, record, options.replace)
+            ledger = Store(options.folder, listener.warn)
+            ledger.refresh()
+        graph = Graph(plan.jobs, ledger)
+        Runner(graph, backend, options.shard, listener).run(needs.units)
+    return assemble(plan, record, plan.jobs, graph)

@@ -1,0 +1,1 @@
+"""The output folder: stored units, records, identities and older formats."""

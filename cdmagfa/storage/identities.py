@@ -1,0 +1,55 @@
+"""What a point is called in stored work and in the seeds of its random streams.
+
+Each value is written out by hand, so that no change to the config can rename stored work. A new
+setting enters only when it is not at its default, and nothing that is here may change.
+"""
+
+from typing import Any
+
+from cdmagfa.engine.work import Json
+from cdmagfa.model.detectors import GenericRule
+from cdmagfa.model.system import System
+from cdmagfa.model.users import AmplitudeLaw, Discrete, Lognormal, Rician
+
+
+def channel_identity(system: System, ebn0_db: float) -> Json:
+    """What the random frames depend on. A load of 0 stands for one that is searched for."""
+    users = system.users
+    always = {"ebn0_db": ebn0_db, "amplitude": _amplitude(users.amplitude), "p_plus": users.p_plus}
+    return always | _unless_default(beta=(system.beta, 0.0))
+
+
+def receiver_identity(system: System, name: str) -> Json:
+    """What else the results depend on. A generic rule's name is no part of it."""
+    return {
+        "detector": _generic(system.rule) if isinstance(system.rule, GenericRule) else name,
+        "sigma2": "matched" if system.sigma2 == system.noise else system.sigma2,
+        "known": system.users.known,
+    }
+
+
+def _unless_default(**settings: tuple[Any, Any]) -> Json:
+    return {key: value for key, (value, default) in settings.items() if value != default}
+
+
+def _amplitude(law: AmplitudeLaw) -> Any:
+    if isinstance(law, Rician):
+        return {"rician": law.factor} if law.factor else "rayleigh"
+    if isinstance(law, Lognormal):
+        return {"lognormal_db": law.deviation_db}
+    return "constant" if law == Discrete() else {"values": law.values, "weights": law.weights}
+
+
+def _generic(rule: GenericRule) -> Json:
+    return {
+        "transfer": rule.transfer.name,
+        "matched_gain": rule.matched_gain,
+        "cancellation": _triangle(rule.cancellation),
+        "self_feedback": _triangle(rule.self_feedback),
+    }
+
+
+def _triangle(by_lag: tuple[tuple[float, ...], ...]) -> list[Any]:
+    if max(map(len, by_lag)) == 1:
+        return [entry for (entry,) in by_lag]
+    return [[*[0.0] * (stage + 1 - len(row)), *reversed(row)] for stage, row in enumerate(by_lag)]

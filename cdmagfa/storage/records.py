@@ -1,0 +1,114 @@
+"""The JSON records of an output folder, and when two of them are of the same experiment.
+
+`work/<command>.plan.json` says what is being computed. `<command>.json` is written with the tables
+and says what they hold.
+"""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+from cdmagfa.engine.work import Json
+from cdmagfa.files import write_atomically
+from cdmagfa.storage import format_1
+from cdmagfa.storage.unit_files import WORK, check_format
+
+BY_PRODUCT = "baselines"
+"""The table that many commands write beside their own, and that any later run may replace."""
+_SHAPE = {"command": str, "config": dict, "subjects": dict, "numerics": dict, "shards": int}
+
+
+def plan_path(folder: Path, command: str) -> Path:
+    return folder / WORK / f"{command}.plan.json"
+
+
+def record_path(folder: Path, command: str) -> Path:
+    return folder / f"{command}.json"
+
+
+def plan_paths(folder: Path) -> list[Path]:
+    return sorted((folder / WORK).glob("*.plan.json"))
+
+
+def plans(folder: Path) -> list[Json]:
+    return [record for path in plan_paths(folder) if (record := read_record(path))]
+
+
+def finished(folder: Path) -> list[Json]:
+    """The records that lie beside tables."""
+    paths = filter(_starts_like_a_record, sorted(folder.glob("*.json")))
+    return [record for path in paths if (record := read_record(path))]
+
+
+def _starts_like_a_record(path: Path) -> bool:
+    """The folder may hold a user's own JSON files, of any size."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(4096)
+    except OSError:
+        return False
+    return b'"format_version"' in start and b'"command"' in start
+
+
+def library_versions(origins: Iterable[Json]) -> dict[str, str]:
+    """By library, every version that computed a unit, with commas between them."""
+    found: dict[str, set[str]] = {}
+    for origin in origins:
+        for library, version in origin["versions"].items():
+            found.setdefault(library, set()).add(version)
+    return {library: ", ".join(sorted(versions)) for library, versions in found.items()}
+
+
+def write_record(path: Path, record: Json) -> None:
+    write_atomically(path, (json.dumps(record, indent=2) + "\n").encode())
+
+
+def read_record(path: Path) -> Json | None:
+    """None if the file is absent, or is not a whole record."""
+    try:
+        record = json.loads(path.read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return None
+    command = path.name.split(".")[0]
+    if not isinstance(record, dict) or "format_version" not in record:
+        return None
+    if record.get("command", command) != command:
+        return None
+    check_format(record["format_version"], path)
+    if record["format_version"] == 1:
+        record = format_1.upgrade_record(record)
+    whole = all(isinstance(record.get(key), kind) for key, kind in _SHAPE.items())
+    return record if whole else None
+
+
+def own_tables(record: Json) -> set[str]:
+    return set(record["subjects"]) - ({BY_PRODUCT} - {record["command"]})
+
+
+def same_numerics(first: Json, second: Json) -> bool:
+    """For the kinds of job that they run."""
+    kinds = {*first.get("kinds", ()), *second.get("kinds", ())}
+    return all(first["numerics"].get(kind, 1) == second["numerics"].get(kind, 1) for kind in kinds)
+
+
+def extends(new: Json, old: Json) -> bool:
+    """Whether each table of `new` keeps every point that `old` has in it."""
+    shared = new["subjects"].keys() & own_tables(old)
+    return all(set(old["subjects"][table]) <= set(new["subjects"][table]) for table in shared)
+
+
+def differences(new: Json, old: Json) -> str:
+    """The config keys in which two records differ, for a message."""
+    first, second = (_flat(record["config"]) for record in (new, old))
+    # A key that only one of them has was added by a later release.
+    keys = [key for key in first if key != "name" and first[key] != second.get(key, first[key])]
+    return f"they differ in {', '.join(keys)}" if keys else "they cover different points"
+
+
+def _flat(config: Json) -> Json:
+    flat: Json = {}
+    for key, value in config.items():
+        flat |= (
+            {f"{key}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {key: value}
+        )
+    return flat

@@ -1,0 +1,122 @@
+"""A ledger that is kept in `work/` inside the output folder."""
+
+import errno
+import time
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from cdmagfa.engine.ledger import Key, Ledger
+from cdmagfa.engine.work import Job, Json
+from cdmagfa.storage import format_1
+from cdmagfa.storage.unit_files import WORK, Writer, parse
+from cdmagfa.version import NUMERICS
+
+
+class Store(Ledger):
+    def __init__(
+        self, folder: Path, warn: Callable[[str], None], numerics: Mapping[str, int] = NUMERICS
+    ) -> None:
+        super().__init__(numerics)
+        self._folder, self._warn = folder, warn
+        self._units, self._choices = Writer(folder, "units"), Writer(folder, "choices")
+        self._idle_choices: dict[Key, list[str]] = defaultdict(list)
+        """Those of jobs with no unit yet. They bind nothing, so they are not written."""
+        self._seen: dict[Path, tuple[int, int]] = {}
+        self._subjects: set[str] = set()
+        self._outdated_kinds: set[str] = set()
+        self._saved_at = time.monotonic()
+
+    def key(self, job: Job) -> Key:
+        key = super().key(job)
+        outdated = job.subject in self._subjects and not self.shelves[key].units
+        if outdated and job.kind not in self._outdated_kinds:
+            self._outdated_kinds.add(job.kind)
+            self._warn(
+                f"{self._folder / WORK} has {job.kind} work from a release with other numerics; "
+                "it is not used"
+            )
+        return key
+
+    def add(self, key: Key, name: str, result: Json, origin: Json) -> None:
+        if name not in self.shelves[key].units:
+            super().add(key, name, result, origin)
+            for choice in self._idle_choices.pop(key, []):
+                self._write_choice(key, choice)
+            self._units.add(_entry(key, "unit", name, self.shelves[key].units[name]), origin)
+
+    def choose(self, key: Key, name: str, value: Any) -> None:
+        if name not in self.shelves[key].choices:
+            super().choose(key, name, value)
+            if self.shelves[key].units:
+                self._write_choice(key, name)
+            else:
+                self._idle_choices[key].append(name)
+
+    def _write_choice(self, key: Key, name: str) -> None:
+        self._choices.add(_entry(key, "choice", name, self.shelves[key].choices[name]))
+
+    def save(self, unless_within: float = 0.0) -> None:
+        if time.monotonic() - self._saved_at >= unless_within and (
+            self._choices.save() | self._units.save()
+        ):
+            self._saved_at = time.monotonic()
+
+    def refresh(self) -> None:
+        self.read(self._folder)
+
+    def read(self, folder: Path) -> None:
+        """Read a folder's work. That of another folder is copied into this one."""
+        own = folder.samefile(self._folder)
+        for prefix, writer in (("units", self._units), ("choices", self._choices)):
+            for path in sorted(set((folder / WORK).glob(f"{prefix}-*.jsonl")) - writer.paths):
+                if (data := self._changed_bytes(path)) is not None:
+                    self._load(path, data, own)
+
+    def _load(self, path: Path, data: bytes, own: bool) -> None:
+        header, entries, whole = parse(path, data)
+        if header.get("format_version") == 1:
+            header, entries = format_1.upgrade_units(header, entries, path.parent)
+        for entry in entries:
+            key, result = (entry["job"], entry["numerics"]), entry["result"]
+            if "choice" not in entry:
+                self._subjects.add(entry["job"])
+                unit = entry["unit"], result, header["origins"][entry["origin"]]
+                self.shelves[key].put(*unit) if own and whole else self.add(key, *unit)
+            elif own and whole:
+                self.shelves[key].choices.setdefault(entry["choice"], result)
+            else:
+                self.choose(key, entry["choice"], result)
+        if not whole:
+            self._warn(
+                f"{path} is damaged; {len(entries)} of its units are intact, "
+                "and the others must be recomputed"
+            )
+            if own:
+                self.save()
+                with suppress(OSError):  # Another shard may have been first.
+                    path.rename(path.with_suffix(".damaged"))
+
+    def _changed_bytes(self, path: Path) -> bytes | None:
+        for attempt in range(3):
+            try:
+                status = path.stat()
+                if self._seen.get(path) == (status.st_mtime_ns, status.st_size):
+                    return None
+                data = path.read_bytes()
+                self._seen[path] = status.st_mtime_ns, status.st_size
+                return data
+            except OSError as error:
+                # On NFS, a file that its writer replaces during a read goes stale.
+                if error.errno not in (errno.ESTALE, errno.ENOENT) or (
+                    attempt == 2 and path.exists()
+                ):
+                    self._warn(f"cannot read {path}: {error.strerror}")
+                    break
+        return None
+
+
+def _entry(key: Key, what: str, name: str, result: Any) -> Json:
+    return {"job": key[0], "numerics": key[1], what: name, "result": result}

@@ -1,0 +1,82 @@
+import json
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pytest
+from distributed import Client
+from support import SMALL
+from support.processes import LONG, started, stored_units, wait_for
+
+import cdmagfa
+from cdmagfa.engine import dask_backend
+
+
+def scheduler_address():
+    try:
+        return json.loads(Path("scheduler.json").read_text())["address"]
+    except (OSError, ValueError):
+        return None
+
+
+@pytest.fixture
+def cluster():
+    """A real scheduler and two real workers, on loopback, in a folder of their own."""
+    Path("elsewhere").mkdir()
+    with ExitStack() as stack:
+
+        def dask(line, **options):
+            line += " --host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
+            return stack.enter_context(started(line, "dask", stderr=subprocess.DEVNULL, **options))
+
+        scheduler = dask("scheduler --port 0 --scheduler-file scheduler.json")
+        address = wait_for(scheduler_address)
+        workers = [
+            dask(f"worker {address} --nthreads 1 --no-nanny", cwd="elsewhere") for _ in range(2)
+        ]
+        with Client(address) as client:
+            client.wait_for_workers(2, timeout=90)
+        yield address, scheduler, workers
+
+
+def test_dask_gives_the_same_bytes_though_a_worker_dies(gfa, cluster):
+    address, scheduler, workers = cluster
+    with started(f"{LONG} --scheduler scheduler.json --out dask") as run:
+        wait_for(lambda: stored_units("dask"))
+        workers[0].kill()
+        assert run.poll() is None
+        assert run.wait(120) == 0
+    gfa(f"{LONG} --jobs 1 --out local")
+    assert Path("dask/simulate.csv").read_bytes() == Path("local/simulate.csv").read_bytes()
+
+    rule = {"transfer": lambda u: u / (0.2 + abs(u))}
+    settings = {"detector": rule, "stages": 2, "simulation": {"chips": 200}}
+    with Client(address) as client:
+        remote = cdmagfa.compare("fig3", client=client, **settings)
+        assert client.status == "running"
+    np.testing.assert_array_equal(remote.z, cdmagfa.compare("fig3", jobs=1, **settings).z)
+
+    with started(f"{LONG} --set simulation.trials=1e6 --scheduler {address} --out lost") as run:
+        wait_for(lambda: stored_units("lost"))
+        scheduler.kill()
+        error = run.communicate(timeout=120)[1]
+    assert run.returncode == 1
+    assert "again to continue" in error
+    assert "Traceback" not in error
+
+
+def test_an_unreachable_scheduler_is_an_error(gfa, monkeypatch):
+    monkeypatch.setattr(dask_backend, "_CONNECT_SECONDS", 1)
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        assert "cannot reach" in gfa(f"simulate {SMALL} --scheduler {address}", 1).stderr
+    assert "no such scheduler file" in gfa(f"simulate {SMALL} --scheduler absent.json", 2).stderr
+
+
+def test_a_missing_extra_says_what_to_install(gfa, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert "[cluster]" in gfa(f"simulate {SMALL} --scheduler absent.json", 2).stderr

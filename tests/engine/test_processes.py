@@ -1,0 +1,83 @@
+import os
+import signal
+from contextlib import ExitStack
+from pathlib import Path
+
+import psutil
+import pytest
+from support import SMALL
+from support.processes import LONG, is_gone, started, stored_units, wait_for
+
+import cdmagfa
+from cdmagfa.engine import backends
+
+
+@pytest.fixture
+def undisturbed(gfa):
+    gfa(f"{LONG} --jobs 1 --out undisturbed")
+    return Path("undisturbed/simulate.csv").read_bytes()
+
+
+def test_a_run_survives_every_kind_of_stop(undisturbed):
+    for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGKILL):
+        before = stored_units("o")
+        with started(f"{LONG} --jobs 2 --out o --set simulation.trials=1e6") as run:
+            wait_for(lambda before=before: stored_units("o") > before)
+            children = psutil.Process(run.pid).children()
+            # Ctrl-C reaches the workers too.
+            (os.killpg if stop == signal.SIGINT else os.kill)(run.pid, stop)
+            error = run.communicate(timeout=60)[1]
+        assert children
+        wait_for(lambda children=children: all(map(is_gone, children)))
+        assert not Path("o/simulate.csv").exists()
+        if stop != signal.SIGKILL:
+            assert run.returncode == 1
+            assert "again to continue" in error
+            assert "Traceback" not in error
+    with started(f"{LONG} --jobs 2 --out o") as run:
+        assert run.wait(120) == 0
+    assert Path("o/simulate.csv").read_bytes() == undisturbed
+
+
+def test_a_killed_worker_is_replaced(undisturbed):
+    with started(f"{LONG} --jobs 2 --out o") as run:
+        wait_for(lambda: stored_units("o"))
+        workers = [
+            c for c in psutil.Process(run.pid).children() if "popen" in " ".join(c.cmdline())
+        ]
+        workers[0].kill()
+        assert "worker process died" in run.communicate(timeout=120)[1]
+    assert run.returncode == 0
+    assert Path("o/simulate.csv").read_bytes() == undisturbed
+
+
+def test_a_point_that_always_kills_its_worker_fails_alone(monkeypatch):
+    monkeypatch.setattr(backends, "_WORTH_A_POOL_SECONDS", 0)
+    parent = os.getpid()
+    fatal = {"name": "fatal", "transfer": lambda u: u if os.getpid() == parent else os._exit(1)}
+    simulation = {"chips": 50, "trials": 8, "spreading": "gaussian"}
+    with (
+        pytest.warns(UserWarning, match="died"),
+        pytest.raises(cdmagfa.RunError, match=r"fatal.* died") as caught,
+    ):
+        cdmagfa.simulate("fig3", detector=[fatal, "bp"], simulation=simulation, jobs=2)
+    assert set(caught.value.result.detector) == {"bp"}
+
+
+def test_worker_processes_give_the_same_theory(gfa, monkeypatch):
+    monkeypatch.setattr(backends, "_WORTH_A_POOL_SECONDS", 0)
+    for jobs in (1, 3):
+        gfa(f"compare {SMALL} --set simulation.tolerance=0.08 --jobs {jobs} --out {jobs}")
+    assert Path("1/compare.csv").read_bytes() == Path("3/compare.csv").read_bytes()
+
+
+def test_shards_that_start_together_share_a_folder(gfa):
+    with ExitStack() as stack:
+        runs = [
+            stack.enter_context(started(f"simulate {SMALL} --shard {i}/4 --out o"))
+            for i in range(4)
+        ]
+        assert [run.wait(120) for run in runs] == [0] * 4
+    gfa("merge o --no-plot")
+    gfa(f"simulate {SMALL} --out whole")
+    assert Path("o/simulate.csv").read_bytes() == Path("whole/simulate.csv").read_bytes()

@@ -1,0 +1,107 @@
+"""Runs that earlier releases stored. Never regenerate them."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from support import DATA, SMALL
+
+from cdmagfa.commands.jobs import critical, simulation
+from cdmagfa.commands.jobs import gfa as gfa_jobs
+from cdmagfa.engine import call
+from cdmagfa.simulation.trials import FiniteSystem
+from cdmagfa.version import NUMERICS
+
+STORED = {f"{path.parent.name}/{path.name}": path for path in sorted(DATA.glob("format-*/*"))}
+
+
+def change_every_rule(monkeypatch):
+    """What a later release might do to the cuts, rounds, stopping rule and numerics."""
+    monkeypatch.setattr(FiniteSystem, "seconds_per_trial", 0.7)
+    monkeypatch.setattr(simulation, "_SMALLEST_UNIT", 3)
+    monkeypatch.setattr(simulation.SimulationJob, "_precise", lambda *arguments: False)
+    monkeypatch.setattr(gfa_jobs.GfaJob, "_first_round", lambda job: (1000, 5))
+    monkeypatch.setattr(gfa_jobs.GfaJob, "_next_round", lambda job, size, *rest: (size + 1, 5))
+    monkeypatch.setattr(critical, "_REPLICATES", 11)
+    for kind, number in NUMERICS.items():
+        monkeypatch.setitem(NUMERICS, kind, number + 1)
+
+
+@pytest.fixture
+def assert_same_tables(table):
+    def check(stored, merged):
+        names = {path.name for path in Path(stored).glob("*.csv")}
+        assert names == {path.name for path in Path(merged).glob("*.csv")} != set()
+        for name in names:
+            old, new = table(Path(stored, name)), table(Path(merged, name))
+            assert len(old) == len(new) > 0
+            assert list(new[0])[: len(old[0])] == list(old[0])
+            for before, after in zip(old, new, strict=True):
+                for column, cell in before.items():
+                    assert after[column] == cell or float(after[column]) == pytest.approx(
+                        float(cell), rel=1e-9
+                    )
+
+    return check
+
+
+@pytest.mark.parametrize("stored", STORED.values(), ids=STORED)
+def test_stored_work_merges_to_its_tables_under_any_rules(
+    gfa, stored, monkeypatch, assert_same_tables
+):
+    change_every_rule(monkeypatch)
+    shutil.copytree(stored / "work", "old/work")
+    for line in ("old --out once", "once --out twice", "old", "old"):
+        gfa(f"merge {line} --no-plot")
+        assert_same_tables(stored, line.split()[-1])
+
+
+@pytest.mark.parametrize("command", ["channel", "compare", "critical", "stationary"])
+def test_tables_of_format_1_are_plotted(gfa, command):
+    shutil.copytree(DATA / "format-1" / command, "old")
+    gfa("plot old")
+    assert Path("old", f"{command}.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("command", ["compare", "channel"])
+def test_todays_shards_merge_under_any_rules(gfa, command, monkeypatch, assert_same_tables):
+    run = f"{command} {SMALL} --stages 1 --jobs 1 --set simulation.tolerance=0.05"
+    run += " --set simulation.trials=400 --set theory.tolerance=1e-6 --set theory.max_samples=6e5"
+    gfa(f"{run} --out whole")
+    for index in (0, 1):
+        gfa(f"{run} --shard {index}/2 --out parts")
+    change_every_rule(monkeypatch)
+    gfa("merge parts --no-plot")
+    assert_same_tables("whole", "parts")
+
+
+def test_a_folder_of_format_1_is_resumed_kind_by_kind(gfa, monkeypatch, table):
+    stored = DATA / "format-1" / "fading-tolerance"
+    shutil.copytree(stored, "o")
+    record = json.loads(Path("o/compare.json").read_text())
+    Path("same.yaml").write_text(json.dumps(record["config"]))
+    monkeypatch.setitem(NUMERICS, "gfa", 1)
+    monkeypatch.setitem(NUMERICS, "simulation", 99)
+    monkeypatch.setattr(gfa_jobs.GfaJob, "_first_round", lambda job: (1000, 5))
+    monkeypatch.setattr(gfa_jobs.GfaJob, "replicate", None)
+    warnings = gfa("compare same.yaml --out o --no-plot --jobs 1").stderr
+    assert "simulation work from a release with other numerics" in warnings
+    assert "gfa work" not in warnings
+    assert "another experiment" not in warnings
+    old, new = (table(folder / "theory.csv") for folder in (stored, Path("o")))
+    assert [row["ber"] for row in old if row["method"] == "gfa"] == [
+        row["ber"] for row in new if row["method"] == "gfa"
+    ]
+
+
+def test_a_record_names_the_libraries_that_computed_its_units(gfa, monkeypatch):
+    def numpy_after(trials, installed):
+        origin = {"format": 2, "versions": {"numpy": installed}}
+        monkeypatch.setattr(call, "_origin", lambda libraries: origin)
+        gfa(f"simulate {SMALL} --set simulation.trials={trials} --jobs 1 --out o")
+        return json.loads(Path("o/simulate.json").read_text())["versions"]["numpy"]
+
+    assert numpy_after(8, "2.2") == numpy_after(8, "2.3") == "2.2"
+    assert numpy_after(16, "2.3") == "2.2, 2.3"
+    assert numpy_after(8, "2.4") == "2.2"
