@@ -10,7 +10,16 @@ from cdmagfa.model.custom_transfer import PREFIX, custom_transfer
 from cdmagfa.model.detectors import BUILT_IN, GenericRule, Rule
 from cdmagfa.model.transfer import TRANSFERS, Transfer
 
-_KEYS = ("name", "transfer", "matched_gain", "cancellation", "self_feedback", "kinks")
+_KEYS = (
+    "name",
+    "transfer",
+    "matched_gain",
+    "cancellation",
+    "self_feedback",
+    "field_memory",
+    "signal_gain",
+    "kinks",
+)
 _Rows = tuple[tuple[float, ...], ...]
 
 
@@ -22,13 +31,14 @@ class Detector:
     def to_config(self) -> Any:
         if not isinstance(self.rule, GenericRule):
             return self.name
+        optional = {"field_memory": self.rule.field_memory, "signal_gain": self.rule.signal_gain}
         return {
             "name": self.name,
             "transfer": self.rule.transfer.name,
             "matched_gain": list(self.rule.matched_gain),
             "cancellation": _write_matrix(self.rule.cancellation),
             "self_feedback": _write_matrix(self.rule.self_feedback),
-        }
+        } | {key: list(by_stage) for key, by_stage in optional.items() if by_stage}
 
 
 def parse_detectors(value: Any) -> list[Detector]:
@@ -63,7 +73,19 @@ def _detector(value: Any) -> Detector:
     self_feedback = tuple(tuple(0.0 - entry for entry in row) for row in cancellation)
     if "self_feedback" in given:
         self_feedback = inside("self_feedback", _matrix, given["self_feedback"])
-    return Detector(name, GenericRule(transfer, tuple(matched_gain), cancellation, self_feedback))
+    memory = inside("field_memory", _by_stage, given.get("field_memory", 0))
+    signal_gain = []
+    if given.get("signal_gain") is not None:
+        signal_gain = inside("signal_gain", _by_stage, given["signal_gain"])
+    rule = GenericRule(
+        transfer,
+        tuple(matched_gain),
+        cancellation,
+        self_feedback,
+        tuple(memory) if any(memory) else (),
+        tuple(signal_gain),
+    )
+    return Detector(name, rule)
 
 
 def _transfer(value: Any, kinks: list[float]) -> Transfer:

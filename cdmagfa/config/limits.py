@@ -10,6 +10,7 @@ CHANNEL_STAGES = 200
 """The response matrix G costs stages³."""
 EBN0_DB = (-40.0, 100.0)
 BETA = 1000.0
+CORRELATION = 0.99
 SIGMA2 = (1e-12, 1e6)
 CHIPS = 10**9
 TRIALS = 10**12

@@ -10,9 +10,11 @@ from cdmagfa.config import limits, values
 from cdmagfa.config.amplitudes import parse_amplitude, write_amplitude
 from cdmagfa.config.detectors import Detector, parse_detectors
 from cdmagfa.config.values import Problem
+from cdmagfa.model.constellations import BPSK, CONSTELLATIONS
 from cdmagfa.model.users import AmplitudeLaw, Discrete, Users
 
 MATCHED = "matched"
+_MODULATION_ALIASES = {"2pam": "bpsk", "2psk": "bpsk", "4qam": "qpsk", "4psk": "qpsk"}
 
 
 def _count(low: int, high: int) -> Callable[[Any], int]:
@@ -39,6 +41,21 @@ def _beta(value: Any) -> float:
 
 def _ebn0_db(value: Any) -> float:
     return values.number(value, *limits.EBN0_DB, "db")
+
+
+def _modulation(value: Any) -> str:
+    covered = f"the modulations covered are {', '.join(CONSTELLATIONS)}"
+    if values.is_list(value):
+        raise Problem(f"a run has one modulation; {covered}")
+    word = re.sub(r"^([a-z]+)(\d+)$", r"\2\1", values.canonical_key(value).replace("_", ""))
+    try:
+        return values.choice(_MODULATION_ALIASES.get(word, word), CONSTELLATIONS, "modulation")
+    except Problem:
+        raise Problem(f"{values.shown(value)} is not covered; {covered}") from None
+
+
+def _correlation(value: Any) -> float:
+    return values.number(value, 0, limits.CORRELATION)
 
 
 def _sigma2(value: Any) -> float | str:
@@ -120,6 +137,8 @@ class Config(_Section):
     ]
     beta: Annotated[list[float], _sweep(_beta)] = []
     ebn0_db: Annotated[list[float], _sweep(_ebn0_db, "db")]
+    modulation: Annotated[str, PlainValidator(_modulation)] = BPSK.name
+    correlation: Annotated[list[float], _sweep(_correlation)] = [0.0]
     stages: Annotated[int, PlainValidator(_count(0, limits.STAGES))] = 10
     sigma2: Annotated[list[float | str], _sweep(_sigma2)] = [MATCHED]
     seed: Annotated[int, PlainValidator(_count(0, 2**64 - 1))] = 1

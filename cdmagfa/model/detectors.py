@@ -7,10 +7,12 @@ A rule that is added to `BUILT_IN` can be simulated, solved and compared with no
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, TypeVar
 
 from cdmagfa.model.arrays import Coefficient
 from cdmagfa.model.transfer import SIGN, TANH, Transfer
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -21,9 +23,11 @@ class Stage:
     beta: float
     sigma2: float
     variance: Coefficient
-    """V[t] = mean(a² − x[t]²), if the rule has `uses_variance`."""
+    """V[t], the mean variance of a b behind x[t], if the rule has `uses_variance`."""
     response: float
     """g[t] = G[t,t−1] from density evolution, if the rule has `uses_response`."""
+    previous_gain: Coefficient = 0.0
+    """κ[t−1]."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,8 @@ class Step:
     """The carry of R and J."""
     feedback_carry: Coefficient | None = None
     """The carry of Γ̂."""
+    signal_gain: Coefficient = 1.0
+    """κ, the multiple of a b that the receiver assumes in the field."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +97,9 @@ class OrcPic(Rule):
 
     def step(self, stage: Stage) -> Step:
         # With (Γ̂x)[t] = o[t] − x[t], the recursion reads o[t] = −β g[t] (Γ̂x)[t−1].
-        return Step(feedback_carry=-stage.beta * stage.response)
+        # Density evolution's k̂ obeys the like: k̂[t] = 1 − β g[t] k̂[t−1].
+        carry = -stage.beta * stage.response
+        return Step(feedback_carry=carry, signal_gain=1 + carry * stage.previous_gain)
 
 
 @dataclass(frozen=True)
@@ -105,7 +113,13 @@ class BeliefPropagation(Rule):
     def step(self, stage: Stage) -> Step:
         interference = stage.beta * stage.variance
         precision = 1 / (stage.sigma2 + interference)
-        return Step(precision, (precision,), (-precision,), residual_carry=precision * interference)
+        return Step(
+            precision,
+            (precision,),
+            (-precision,),
+            residual_carry=precision * interference,
+            signal_gain=precision,
+        )
 
     def sharpness(self, sigma2: float) -> float:
         return 1.0
@@ -119,12 +133,25 @@ class GenericRule(Rule):
     cancellation: tuple[tuple[float, ...], ...]
     """By stage, then by lag: (J[t,t], J[t,t−1], …)."""
     self_feedback: tuple[tuple[float, ...], ...]
+    field_memory: tuple[float, ...] = ()
+    """The multiple of u[t−1] that is added to u[t]. Empty for none."""
+    signal_gain: tuple[float, ...] = ()
+    """κ. If empty, it is R with the field memory unrolled into it."""
 
     def step(self, stage: Stage) -> Step:
+        def now(by_stage: tuple[T, ...]) -> T:
+            return by_stage[min(stage.index, len(by_stage) - 1)]
+
+        matched_gain = now(self.matched_gain)
+        memory = now(self.field_memory) if self.field_memory else None
+        total = matched_gain if memory is None else matched_gain + memory * stage.previous_gain
         return Step(
-            self.matched_gain[min(stage.index, len(self.matched_gain) - 1)],
-            self.cancellation[min(stage.index, len(self.cancellation) - 1)],
-            self.self_feedback[min(stage.index, len(self.self_feedback) - 1)],
+            matched_gain,
+            now(self.cancellation),
+            now(self.self_feedback),
+            residual_carry=memory,
+            feedback_carry=memory,
+            signal_gain=now(self.signal_gain) if self.signal_gain else total,
         )
 
     @property

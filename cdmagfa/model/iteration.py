@@ -6,10 +6,9 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from cdmagfa.errors import NumericalError
-from cdmagfa.model.arrays import Array, Coefficient
+from cdmagfa.model.arrays import Array, Coefficient, scaled
 from cdmagfa.model.detectors import Stage
 from cdmagfa.model.system import System
-from cdmagfa.model.transfer import scaled
 
 OVERFLOW = 1e15
 """The root mean square beyond which sums of squares no longer fit float32."""
@@ -43,12 +42,22 @@ class Iteration:
         self._estimates: deque[Array] = deque(maxlen=system.rule.depth)
         self._residual: Array | None = None
         self._feedback: Array | None = None
+        self.signal_gain: Coefficient = 0.0
+        """κ of the latest stage, for its estimator."""
 
     def advance(self, estimate: Array | None, variance: Coefficient) -> tuple[Array, Array | None]:
         """The next residual and feedback −Γ̂x, from x[t] and V[t]. None stands for zero."""
         system = self._system
         response = self._responses[self._stage] if system.rule.uses_response else 0.0
-        step = system.rule.step(Stage(self._stage, system.beta, system.sigma2, variance, response))
+        step = system.rule.step(
+            Stage(self._stage, system.beta, system.sigma2, variance, response, self.signal_gain)
+        )
+        self.signal_gain = gain = step.signal_gain
+        if system.constellation.size > 2 and isinstance(gain, float) and gain <= 0:
+            raise NumericalError(
+                f"the signal gain is {gain:.3g} at stage {self._stage}, and "
+                f"{system.constellation.name} can be decided only with a positive one"
+            )
         self._stage += 1
         if estimate is not None:
             self._estimates.appendleft(estimate)
@@ -83,6 +92,11 @@ class Unrolled:
         self._size = stages + 1
         self._stage = 0
         self._iteration = Iteration(system, self._unit(self._size), responses)
+
+    @property
+    def signal_gain(self) -> float:
+        """κ of the latest stage."""
+        return float(self._iteration.signal_gain)
 
     def _unit(self, index: int) -> Array:
         return np.eye(1, self._size + 1, index)[0]

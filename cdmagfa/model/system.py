@@ -3,15 +3,17 @@
 import math
 from dataclasses import dataclass
 
-from cdmagfa.model.arrays import Array
+from cdmagfa.model.arrays import Array, Coefficient
+from cdmagfa.model.constellations import BPSK, Constellation
 from cdmagfa.model.detectors import Rule
-from cdmagfa.model.transfer import TANH, Estimator
+from cdmagfa.model.estimators import Estimator, MultilevelEstimator, TwoLevelEstimator
+from cdmagfa.model.transfer import TANH
 from cdmagfa.model.users import Users
 
 
-def noise_variance(ebn0_db: float) -> float:
-    """σ0² = N0/2 at unit bit energy."""
-    return float(0.5 * 10 ** (-ebn0_db / 10))
+def noise_variance(ebn0_db: float, constellation: Constellation = BPSK) -> float:
+    """σ0² = 1 / (2 m Eb/N0), for symbols of unit energy, real or complex."""
+    return float(0.5 * 10 ** (-ebn0_db / 10)) / constellation.bits
 
 
 def user_count(beta: float, chips: int) -> int:
@@ -28,6 +30,9 @@ class System:
     sigma2: float
     """σ², the detector's belief about it."""
     users: Users = Users()  # noqa: RUF009 (frozen)
+    constellation: Constellation = BPSK
+    correlation: float = 0.0
+    """ρ: chips or antennas i and j of a column of S have the correlation ρ^|i−j|."""
 
     @property
     def is_optimal(self) -> bool:
@@ -35,11 +40,15 @@ class System:
         matched = math.isclose(self.sigma2, self.noise, rel_tol=1e-7)
         return matched and self.rule.transfer == TANH and self.rule.reaction == "cancelled"
 
-    def estimator(self, amplitudes: Array | None) -> Estimator:
-        """f for users with these amplitudes (None: all 1), given what the receiver knows."""
+    def estimator(self, amplitudes: Array | None, signal_gain: Coefficient = 1.0) -> Estimator:
+        """f for users with these amplitudes (None: all 1), at a stage with this κ."""
         transfer = self.rule.transfer
-        if not transfer.informed:
-            return Estimator(transfer)
-        scale = amplitudes if self.users.known and amplitudes is not None else 1.0
-        gain = scale * self.rule.sharpness(self.sigma2)
-        return Estimator(transfer, scale, gain, self.users.prior_field)
+        kind = TwoLevelEstimator if self.constellation.size == 2 else MultilevelEstimator
+        return kind(
+            transfer,
+            self.constellation,
+            amplitudes if self.users.known and amplitudes is not None else 1.0,
+            self.rule.sharpness(self.sigma2),
+            self.users.prior_field if transfer.informed else 0.0,
+            signal_gain,
+        )

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cdmagfa.model.arrays import Array, Coefficient
+from cdmagfa.model.arrays import Array, library_of
 
 ArrayFunction = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
 class Transfer:
-    """The shape of f. Two transfers are the same if their names are."""
+    """The shape of f for two levels; `estimators` has the rest. Its name is its identity."""
 
     name: str
     shape: ArrayFunction = field(compare=False)
@@ -31,7 +31,11 @@ class Transfer:
 
 def _sign(argument: Array) -> Array:
     # Adding 0 turns −0.0 into +0.0, so that sgn(0) = +1.
-    return np.copysign(1, argument + 0)
+    return library_of(argument).copysign(1, argument + 0)
+
+
+def _tanh(argument: Array) -> Array:
+    return library_of(argument).tanh(argument)
 
 
 def _identity(argument: Array) -> Array:
@@ -39,7 +43,7 @@ def _identity(argument: Array) -> Array:
 
 
 def _clip(argument: Array) -> Array:
-    return np.clip(argument, -1, 1)
+    return library_of(argument).clip(argument, -1, 1)
 
 
 def _clip_slope(argument: Array) -> Array:
@@ -52,41 +56,8 @@ def _tanh_slope(argument: Array) -> Array:
     return 4 * decay / (1 + decay) ** 2
 
 
-TANH = Transfer("tanh", np.tanh, _tanh_slope, informed=True, bend_width=1.0)
+TANH = Transfer("tanh", _tanh, _tanh_slope, informed=True, bend_width=1.0)
 SIGN = Transfer("sign", _sign, informed=True)
 LINEAR = Transfer("linear", _identity, np.ones_like)
 CLIP = Transfer("clip", _clip, _clip_slope, bends=(-1.0, 1.0))
 TRANSFERS = {transfer.name: transfer for transfer in (TANH, SIGN, LINEAR, CLIP)}
-
-
-def scaled(coefficient: Coefficient, values: Array) -> Array:
-    """coefficient × values, with no pass over the array when the coefficient is 1."""
-    return values if isinstance(coefficient, float) and coefficient == 1 else coefficient * values
-
-
-@dataclass(frozen=True)
-class Estimator:
-    """A transfer function at one receiver: f(u) = scale · shape(gain · u + bias)."""
-
-    transfer: Transfer
-    scale: Coefficient = 1.0
-    gain: Coefficient = 1.0
-    bias: float = 0.0
-
-    def argument(self, fields: Array) -> Array:
-        argument = scaled(self.gain, fields)
-        return argument + self.bias if self.bias else argument
-
-    def __call__(self, fields: Array) -> Array:
-        return scaled(self.scale, self.transfer.shape(self.argument(fields)))
-
-    def slope(self, fields: Array) -> Array | None:
-        if self.transfer.slope is None:
-            return None
-        return self.scale * self.gain * self.transfer.slope(self.argument(fields))
-
-    def threshold(self) -> Array:
-        """The least field decided as +1. A user known to be silent has x = 0, which is +1."""
-        gain = np.asarray(self.gain)
-        distance = (self.transfer.zero - self.bias) / np.where(gain > 0, gain, 1)
-        return np.where(gain > 0, distance, -np.inf)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdmagfa.model.arrays import Array
+from cdmagfa.model.constellations import Constellation
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,12 @@ class Users:
     def plain(self) -> bool:
         """Whether a = 1 and p = ½, as the stationary theory assumes."""
         return self.equal_power and self.p_plus == 0.5
+
+    def level_chances(self, constellation: Constellation) -> Array:
+        """P(b) of each level."""
+        if constellation.size == 2:
+            return np.array([1 - self.p_plus, self.p_plus])
+        return np.full(constellation.size, 1 / constellation.size)
 
     @property
     def prior_field(self) -> float:

@@ -8,15 +8,18 @@ from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.model.system import System
 from cdmagfa.model.users import Users
 from cdmagfa.prediction.optimal import optimal_ber
-from cdmagfa.prediction.population import error_probability, population
+from cdmagfa.prediction.population import error_chances, population
 
 
 def single_user_bound(noise: float, users: Users) -> float:
     """The BER of a user alone on the channel, at a receiver that knows what `users` says."""
     alone = System(BUILT_IN["soft-pic"], 0.0, noise, noise, users)
     classes = population(alone)
-    excess = classes.symbols - alone.estimator(classes.amplitudes).threshold()
-    return float(classes.probabilities @ error_probability(classes.bits, excess, math.sqrt(noise)))
+    thresholds = alone.estimator(classes.amplitudes).thresholds()
+    bers, _ = error_chances(
+        alone.constellation, classes.sent, classes.symbols, math.sqrt(noise), thresholds
+    )
+    return float(classes.probabilities @ bers)
 
 
 def baseline_bers(beta: float, noise: float, users: Users) -> dict[str, float]:

@@ -17,7 +17,7 @@ from cdmagfa.model.detectors import Stage
 from cdmagfa.model.iteration import Unrolled, check_finite
 from cdmagfa.model.system import System
 from cdmagfa.model.transfer import TRANSFERS
-from cdmagfa.prediction.population import error_probability, population
+from cdmagfa.prediction.population import error_chances, population
 from cdmagfa.prediction.quadrature import bend_edges, normal_rule, smoothed
 
 _ORDER = 8
@@ -67,9 +67,15 @@ class _Averages:
         shaped = self._transfer.shape(mean[:, None] + slope[:, None] * z)
         error = self._error(shaped)
         error_signal = float(np.sum(weights * error * users.symbols[:, None]))
-        excess = gain * users.symbols - self._estimator.threshold()
+        bers, _ = error_chances(
+            users.constellation,
+            users.sent,
+            gain * users.symbols,
+            deviation,
+            self._estimator.thresholds(),
+        )
         return Moments(
-            ber=float(users.probabilities @ error_probability(users.bits, excess, deviation)),
+            ber=float(users.probabilities @ bers),
             overlap=1 - error_signal,
             # Stein's lemma: it needs no derivative, so it serves for sgn too.
             response=-float(np.sum(weights * z * error)) / deviation if deviation else 0.0,

@@ -17,7 +17,7 @@ from cdmagfa.model.arrays import Array
 from cdmagfa.model.iteration import Iteration, Unrolled, check_finite
 from cdmagfa.model.system import System
 from cdmagfa.prediction.density_evolution import responses
-from cdmagfa.prediction.population import error_probability, population
+from cdmagfa.prediction.population import error_chances, population
 from cdmagfa.prediction.sampling import FieldFit, Proposal, Sample, design_proposal
 
 _NEGLIGIBLE = 1e-7
@@ -73,7 +73,7 @@ def solve(system: System, sample: Sample) -> Iterator[SolvedStage]:
     size, count = sample.normals.shape
     weights, root_beta = sample.weights, math.sqrt(system.beta)
     estimator = system.estimator(sample.amplitudes)
-    thresholds, signal = estimator.threshold(), weights * sample.symbols
+    thresholds, signal = estimator.thresholds(), weights * sample.symbols
     gains = responses(system, size - 1)
     iteration, rule = Iteration(system, sample.symbols, gains), Unrolled(system, size - 1, gains)
     q, p = _Basis(size, count, weights), _Basis(size, size + 1)
@@ -120,7 +120,10 @@ def solve(system: System, sample: Sample) -> Iterator[SolvedStage]:
             factor,
             signal_gain=float(matched_gain + memory @ signal_parts[: q.size]),
             variance=variance,
-            ber=float(partial_weights @ error_probability(sample.bits, past - thresholds, newest)),
+            ber=float(
+                partial_weights
+                @ error_chances(system.constellation, sample.sent, past, newest, thresholds)[0]
+            ),
             overlap=float(signal @ estimates),
         )
         if system.rule.uses_variance:
@@ -129,7 +132,7 @@ def solve(system: System, sample: Sample) -> Iterator[SolvedStage]:
 
 def proposal_from_fits(system: System, stages: int, fits: list[FieldFit] | None = None) -> Proposal:
     users = population(system)
-    thresholds = system.estimator(users.amplitudes).threshold()
+    thresholds = system.estimator(users.amplitudes).thresholds()[0]
     return design_proposal(users, thresholds, stages, fits or [])
 
 

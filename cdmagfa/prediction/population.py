@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from cdmagfa.model.arrays import Array
+from cdmagfa.model.arrays import Array, Coefficient
+from cdmagfa.model.constellations import Constellation
 from cdmagfa.model.system import System
 from cdmagfa.model.users import Discrete, Lognormal, Rician
 
@@ -18,39 +19,51 @@ _NEGLIGIBLE_LOG = 21.0
 
 @dataclass(frozen=True)
 class Population:
+    constellation: Constellation
     amplitudes: Array
-    bits: Array
+    sent: Array
+    """The index of the level."""
     probabilities: Array
 
     @property
+    def levels(self) -> Array:
+        """b."""
+        return self.constellation.levels[self.sent]
+
+    @property
     def symbols(self) -> Array:
-        return self.amplitudes * self.bits
+        return self.amplitudes * self.levels
 
 
 def population(system: System) -> Population:
-    users = system.users
+    users, constellation = system.users, system.constellation
     if isinstance(users.amplitude, Discrete):
         amplitudes, weights = users.amplitude.levels()
     else:
-        amplitudes, weights = _fading_rule(users.amplitude, system.noise)
+        amplitudes, weights = _fading_rule(users.amplitude, system.noise, constellation)
+    sent, chances = np.arange(constellation.size)[::-1], users.level_chances(constellation)[::-1]
     if _mirror_symmetric(system) and amplitudes.all():
-        return Population(amplitudes, np.ones_like(amplitudes), weights)
+        sent = sent[: len(sent) // 2]
+        chances = np.full(len(sent), 1 / len(sent))
     return Population(
-        np.tile(amplitudes, 2),
-        np.repeat([1.0, -1.0], len(amplitudes)),
-        np.concatenate([users.p_plus * weights, (1 - users.p_plus) * weights]),
+        constellation,
+        np.tile(amplitudes, len(sent)),
+        np.repeat(sent, len(amplitudes)),
+        np.outer(chances, weights).ravel(),
     )
 
 
 def _mirror_symmetric(system: System) -> bool:
-    """Whether a user with b = −1 is the mirror image of one with b = +1, and can be left out."""
+    """Whether a user with −b is the mirror image of one with b, and can be left out."""
     rule = system.rule
     unbiased = not (rule.transfer.informed and system.users.prior_field)
     # With R[0] = 0 the first field is exactly 0, and sgn(0) = +1 breaks the symmetry.
     return rule.transfer.odd and unbiased and rule.hears_first_stage
 
 
-def _fading_rule(law: Rician | Lognormal, noise: float) -> tuple[Array, Array]:
+def _fading_rule(
+    law: Rician | Lognormal, noise: float, constellation: Constellation
+) -> tuple[Array, Array]:
     """The trapezoidal rule in ln a, over the range that matters to the power or to the errors."""
     step = min(0.2, law.spread / 3) if isinstance(law, Lognormal) else 0.35 * law.spread
     reach = min(40.0, 400 * step)
@@ -59,15 +72,34 @@ def _fading_rule(law: Rician | Lognormal, noise: float) -> tuple[Array, Array]:
     logs = np.arange(-round(reach / step), round(reach / step)) * step
     amplitudes, density = np.exp(logs), law.log_density(logs)
     matters = np.zeros(len(logs), bool)
-    for importance in (density + 2 * logs, density + log_ndtr(-amplitudes / noise**0.5)):
+    margins = amplitudes * np.abs(constellation.levels).min() / noise**0.5
+    for importance in (density + 2 * logs, density + log_ndtr(-margins)):
         matters |= importance > importance.max() - _NEGLIGIBLE_LOG
     first, last = np.flatnonzero(matters)[[0, -1]]
     weights = np.exp(density[first : last + 1] - density.max())
     return amplitudes[first : last + 1][weights > 0], weights[weights > 0] / weights.sum()
 
 
-def error_probability(bits: Array, excess: Array, deviation: float) -> Array:
-    """The chance of a wrong decision when u − threshold is N(excess, deviation²)."""
-    if deviation > 0:
-        return ndtr(-bits * excess / deviation)
-    return ((excess >= 0) != (bits > 0)).astype(float)
+def error_chances(
+    constellation: Constellation,
+    sent: Array,
+    means: Array,
+    deviation: float,
+    thresholds: list[Coefficient],
+) -> tuple[Array, Array]:
+    """Each user's BER, and its chance of a wrong level, for a field N(mean, deviation²)."""
+    bit, level = np.zeros(len(sent)), np.zeros(len(sent))
+    for boundary, threshold in enumerate(thresholds):
+        side, excess = constellation.sides[sent, boundary], means - threshold
+        crossed = ndtr(-side * excess / deviation) if deviation > 0 else (excess >= 0) != (side > 0)
+        bit += constellation.crossing_costs[sent, boundary] * crossed
+        level += ((sent == boundary) | (sent == boundary + 1)) * crossed
+    return bit, level
+
+
+def symbol_error_rate(users: Population, level_errors: Array) -> float:
+    """From each class's chance of a wrong level. I and Q share their amplitude."""
+    _, group = np.unique(users.amplitudes, return_inverse=True)
+    shares = np.bincount(group, users.probabilities)
+    given_amplitude = np.bincount(group, users.probabilities * level_errors) / shares
+    return float(shares @ users.constellation.symbol_error_rate(given_amplitude))

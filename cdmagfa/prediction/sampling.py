@@ -70,10 +70,10 @@ def _error_centres(
     for fit in fits:
         deviation = np.linalg.norm(fit.noise)
         if deviation > 0:
-            margins = users.bits * (fit.gain * users.symbols - thresholds) / deviation
+            margins = users.levels * (fit.gain * users.symbols - thresholds) / deviation
             log_errors = np.log(users.probabilities) + log_ndtr(-np.minimum(margins, 1e3))
             if np.exp(log_errors).sum() < _COMMON_BER:
-                distances = -users.bits * np.clip(margins, 0, _MAX_DISTANCE)
+                distances = -users.levels * np.clip(margins, 0, _MAX_DISTANCE)
                 direction = fit.noise / deviation
                 # A shift this small gains nothing, and costs an update of the weights.
                 direction[np.abs(direction) * np.abs(distances).max() < _SMALL_SHIFT] = 0
@@ -93,8 +93,9 @@ class Sample:
         points += 2.0 ** -(_SOBOL_BITS + 1)
         cumulative = np.cumsum(proposal.shares)
         cells = np.searchsorted(cumulative / cumulative[-1], points[:, 0])
-        components, self.classes = np.divmod(cells, len(users.bits))
-        self.amplitudes, self.bits = users.amplitudes[self.classes], users.bits[self.classes]
+        components, self.classes = np.divmod(cells, len(users.levels))
+        self.amplitudes, self.bits = users.amplitudes[self.classes], users.levels[self.classes]
+        self.sent = users.sent[self.classes]
         self.symbols = self.amplitudes * self.bits
 
         self.normals = ndtri(points[:, 1:].T, out=np.empty((stages, size)))

@@ -4,6 +4,10 @@ import math
 from dataclasses import dataclass
 from operator import add
 
+import numpy as np
+
+from cdmagfa.model.arrays import Array
+
 _TAIL = 0.025
 _FEW_ERRORS = 20
 
@@ -18,6 +22,21 @@ class Tally:
     """The sum of each frame's squared error count."""
     overlaps: tuple[float, ...]
     """The sum of a b x."""
+    symbol_errors: tuple[int, ...] = ()
+    frame_errors: tuple[int, ...] = ()
+
+    @staticmethod
+    def of(bit_errors: Array, symbol_errors: Array, overlaps: Array) -> "Tally":
+        """From the wrong bits by [stage, frame], and the other two sums by stage."""
+        counts = bit_errors.astype(np.int64, copy=False)
+        return Tally(
+            counts.shape[1],
+            tuple(counts.sum(axis=1).tolist()),
+            tuple(np.vecdot(counts, counts).tolist()),
+            tuple(overlaps.tolist()),
+            tuple(symbol_errors.tolist()),
+            tuple(np.count_nonzero(counts, axis=1).tolist()),
+        )
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
@@ -25,6 +44,8 @@ class Tally:
             tuple(map(add, self.errors, other.errors)),
             tuple(map(add, self.squares, other.squares)),
             tuple(map(add, self.overlaps, other.overlaps)),
+            tuple(map(add, self.symbol_errors, other.symbol_errors)),
+            tuple(map(add, self.frame_errors, other.frame_errors)),
         )
 
     def error_spread(self, stage: int) -> float:

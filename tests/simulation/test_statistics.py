@@ -10,8 +10,7 @@ from cdmagfa.simulation.trials import FiniteSystem, count_errors
 
 
 def tally_of(*stages):
-    sums = [(sum(frames), sum(count**2 for count in frames), 0.0) for frames in stages]
-    return Tally(len(stages[0]), *zip(*sums, strict=True))
+    return Tally.of(np.array(stages), np.sum(stages, axis=1), np.zeros(len(stages)))
 
 
 @given(st.lists(st.integers(0, 50), min_size=2, max_size=30), st.data())

@@ -1,0 +1,88 @@
+"""The constellations. Each real dimension carries one of M equally spaced, Gray-coded levels b.
+
+Square QAM is two such dimensions, I and Q. Scaled by √2 they are two real users, so only the
+simulation's matrix is ever complex. Levels are named by their index, from the lowest up.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from cdmagfa.model.arrays import Array
+
+
+@dataclass(frozen=True)
+class Constellation:
+    name: str
+    bits: int
+    """m = log₂ M, in each real dimension."""
+    dimensions: int
+    """1 on the real channel, 2 on the complex one."""
+
+    @property
+    def size(self) -> int:
+        """M."""
+        return 1 << self.bits
+
+    @property
+    def is_complex(self) -> bool:
+        return self.dimensions == 2
+
+    @cached_property
+    def levels(self) -> Array:
+        """The values of b, with unit mean square."""
+        return np.arange(1 - self.size, self.size, 2) / math.sqrt((self.size**2 - 1) / 3)
+
+    @cached_property
+    def boundaries(self) -> Array:
+        """The M − 1 midpoints. Boundary j parts level j from level j + 1."""
+        return (self.levels[:-1] + self.levels[1:]) / 2
+
+    @cached_property
+    def labels(self) -> Array:
+        """[level, bit]: +1 for a 0 and −1 for a 1, as in 3GPP TS 38.211, section 5.1."""
+
+        def position(signs: tuple[int, ...]) -> int:
+            return signs[0] * (2 ** (len(signs) - 1) - position(signs[1:])) if signs else 0
+
+        return np.array(sorted(product((-1, 1), repeat=self.bits), key=position))
+
+    @cached_property
+    def bit_errors(self) -> Array:
+        """[sent, decided]: how many bits differ."""
+        return np.sum(self.labels[:, None] != self.labels, axis=-1)
+
+    @cached_property
+    def sides(self) -> Array:
+        """[sent, boundary]: +1 where the level lies above the boundary, and −1 below."""
+        return np.sign(self.levels[:, None] - self.boundaries)
+
+    @cached_property
+    def crossing_costs(self) -> Array:
+        """[sent, boundary]: the BER is the sum of these times P(the field is on the wrong side).
+
+        A far boundary can set a bit right again, so its cost may be negative.
+        """
+        return -self.sides * np.diff(self.bit_errors) / self.bits
+
+    def symbol_error_rate(self, level_error_rate: Array) -> Array:
+        """From that of one dimension, at one amplitude: I and Q then err independently."""
+        return level_error_rate * (2 - level_error_rate) if self.is_complex else level_error_rate
+
+
+BPSK = Constellation("bpsk", 1, 1)
+CONSTELLATIONS = {
+    constellation.name: constellation
+    for constellation in (
+        BPSK,
+        Constellation("4-pam", 2, 1),
+        Constellation("8-pam", 3, 1),
+        Constellation("qpsk", 1, 2),
+        Constellation("16-qam", 2, 2),
+        Constellation("64-qam", 3, 2),
+        Constellation("256-qam", 4, 2),
+    )
+}

@@ -1,0 +1,145 @@
+"""A transfer function at one receiver and stage: its estimates, decisions and beliefs.
+
+The receiver takes its field for u = κ a b + noise, and gives level b the log-likelihood
+
+    ℓ(b) = c (a b u − κ a² b² / 2) + λ b
+
+Estimates use the array library of their fields, so that a design can differentiate them.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from cdmagfa.model.arrays import Array, Coefficient, library_of, scaled
+from cdmagfa.model.constellations import Constellation
+from cdmagfa.model.transfer import CLIP, SIGN, TANH, Transfer
+
+
+@dataclass(frozen=True)
+class Estimator(ABC):
+    transfer: Transfer
+    constellation: Constellation
+    amplitude: Coefficient
+    """a, as the receiver believes it."""
+    sharpness: float
+    """c."""
+    prior_field: float
+    """λ, which only BPSK may have."""
+    signal_gain: Coefficient
+    """κ."""
+
+    @abstractmethod
+    def __call__(self, fields: Array) -> Array:
+        """x = f(u)."""
+
+    @abstractmethod
+    def with_variances(self, fields: Array) -> tuple[Array, Array]:
+        """x, and each user's variance of a b. Their mean is V."""
+
+    @abstractmethod
+    def slope(self, fields: Array) -> Array | None:
+        """f′(u). None where f jumps, or its derivative is unknown."""
+
+    @abstractmethod
+    def thresholds(self) -> list[Coefficient]:
+        """For each boundary, the least field that is decided above it."""
+
+    def decide(self, fields: Array) -> Array:
+        """The index of the level decided."""
+        return sum((fields >= threshold).astype(np.int8) for threshold in self.thresholds())  # type: ignore[return-value]
+
+    def log_likelihoods(self, fields: Array) -> list[Array]:
+        """ℓ of each level."""
+        drive = self.sharpness * self.amplitude * fields + self.prior_field
+        curvature = self.sharpness * self.signal_gain * self.amplitude**2 / 2
+        return [level * (drive - level * curvature) for level in self.constellation.levels.tolist()]
+
+    def llrs(self, fields: Array) -> Array:
+        """ln P(+1)/P(−1) of each bit of the label, along a new last axis."""
+        by_level = np.array(self.log_likelihoods(fields))
+        return np.stack(
+            [
+                np.logaddexp.reduce(by_level[signs > 0]) - np.logaddexp.reduce(by_level[signs < 0])
+                for signs in self.constellation.labels.T
+            ],
+            axis=-1,
+        )
+
+
+class TwoLevelEstimator(Estimator):
+    """κ drops out, and f(u) = scale · shape(gain · u + λ)."""
+
+    @property
+    def scale(self) -> Coefficient:
+        return self.amplitude if self.transfer.informed else 1.0
+
+    @property
+    def gain(self) -> Coefficient:
+        return self.amplitude * self.sharpness if self.transfer.informed else 1.0
+
+    def argument(self, fields: Array) -> Array:
+        argument = scaled(self.gain, fields)
+        return argument + self.prior_field if self.prior_field else argument
+
+    def __call__(self, fields: Array) -> Array:
+        return scaled(self.scale, self.transfer.shape(self.argument(fields)))
+
+    def with_variances(self, fields: Array) -> tuple[Array, Array]:
+        estimates = self(fields)
+        return estimates, self.scale**2 - estimates**2
+
+    def slope(self, fields: Array) -> Array | None:
+        if self.transfer.slope is None:
+            return None
+        return self.scale * self.gain * self.transfer.slope(self.argument(fields))
+
+    def thresholds(self) -> list[Coefficient]:
+        # A user known to be silent has x = 0, which is +1.
+        gain = np.asarray(self.gain)
+        distance = (self.transfer.zero - self.prior_field) / np.where(gain > 0, gain, 1)
+        return [np.where(gain > 0, distance, -np.inf)]
+
+
+class MultilevelEstimator(Estimator):
+    """`tanh` is the mean of a b under exp ℓ, `sign` its likeliest value, and `clip` is wider."""
+
+    def __call__(self, fields: Array) -> Array:
+        levels = self.constellation.levels.tolist()
+        if self.transfer == TANH:
+            return self.with_variances(fields)[0]
+        if self.transfer == SIGN:
+            steps = sum(SIGN.shape(fields - threshold) for threshold in self.thresholds())
+            return self.amplitude * (levels[1] - levels[0]) / 2 * steps
+        if self.transfer == CLIP:
+            return library_of(fields).clip(fields, levels[0], levels[-1])
+        return self.transfer.shape(fields)
+
+    def posterior(self, fields: Array) -> list[Array]:
+        """The probability of each level."""
+        xp, by_level = library_of(fields), self.log_likelihoods(fields)
+        largest = reduce(xp.maximum, by_level)
+        odds = [xp.exp(each - largest) for each in by_level]
+        total = sum(odds)
+        return [each / total for each in odds]
+
+    def with_variances(self, fields: Array) -> tuple[Array, Array]:
+        chances = list(zip(self.posterior(fields), self.constellation.levels.tolist(), strict=True))
+        mean = sum(chance * level for chance, level in chances)
+        variance = sum(chance * (level - mean) ** 2 for chance, level in chances)
+        estimates = scaled(self.amplitude, mean) if self.transfer == TANH else self(fields)
+        return estimates, scaled(self.amplitude**2, variance)
+
+    def slope(self, fields: Array) -> Array | None:
+        if self.transfer == TANH:
+            return self.sharpness * self.with_variances(fields)[1]
+        if self.transfer.slope is None:
+            return None
+        reach = float(self.constellation.levels[-1]) if self.transfer == CLIP else 1.0
+        return self.transfer.slope(fields / reach)
+
+    def thresholds(self) -> list[Coefficient]:
+        unit = self.signal_gain * self.amplitude
+        return [boundary * unit for boundary in self.constellation.boundaries.tolist()]
