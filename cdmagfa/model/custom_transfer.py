@@ -36,10 +36,19 @@ def custom_transfer(function: ArrayFunction, kinks: tuple[float, ...] = ()) -> T
         raise ValueError("the function must change sign once, from negative to positive")
     first = int(np.argmax(plus))
     zero = _sign_change(shape, _PROBES[first - 1], _PROBES[first])
-    digest = hashlib.sha256(values.tobytes() + repr(kinks).encode()).hexdigest()[:16]
+    digest = _fingerprint(np.concatenate([values, kinks]))
     bends = tuple(sorted({zero, *kinks}))
     width = _turning_width(values, zero)
     return Transfer(PREFIX + digest, shape, odd=False, bends=bends, bend_width=width, zero=zero)
+
+
+def _fingerprint(values: Array) -> str:
+    """A hash that the last bits cannot move, since they differ between CPUs and libraries.
+
+    The grid is 6e-8 wide: absolute below 1, where sums cancel, and relative above.
+    """
+    cells = np.rint(np.arcsinh(values) * 2**24).astype("<i8")
+    return hashlib.sha256(cells.tobytes()).hexdigest()[:16]
 
 
 def _sign_change(shape: ArrayFunction, below: float, above: float) -> float:
