@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cdmagfa.config import limits, values
+from cdmagfa.config.names import detector_name
 from cdmagfa.config.values import Problem, inside
 from cdmagfa.model.custom_transfer import PREFIX, custom_transfer
 from cdmagfa.model.detectors import BUILT_IN, GenericRule, Rule
@@ -55,7 +56,7 @@ def parse_detectors(value: Any) -> list[Detector]:
 
 def _detector(value: Any) -> Detector:
     if not isinstance(value, Mapping):
-        name = values.choice(value, BUILT_IN, "detector")
+        name = detector_name(value)
         return Detector(name, BUILT_IN[name])
     given = values.fields(value, _KEYS)
     name = inside("name", values.label, given.get("name", "generic"))

@@ -6,15 +6,16 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, model_validator
 
-from cdmagfa.config import limits, values
+from cdmagfa.config import advice, limits, values
 from cdmagfa.config.amplitudes import parse_amplitude, write_amplitude
 from cdmagfa.config.detectors import Detector, parse_detectors
+from cdmagfa.config.names import modulation_name
+from cdmagfa.config.sweeps import Reader, sweep
 from cdmagfa.config.values import Problem
-from cdmagfa.model.constellations import BPSK, CONSTELLATIONS
+from cdmagfa.model.constellations import BPSK
 from cdmagfa.model.users import AmplitudeLaw, Discrete, Users
 
 MATCHED = "matched"
-_MODULATION_ALIASES = {"2pam": "bpsk", "2psk": "bpsk", "4qam": "qpsk", "4psk": "qpsk"}
 
 
 def _count(low: int, high: int) -> Callable[[Any], int]:
@@ -25,8 +26,8 @@ def _choice(what: str, *options: str) -> Callable[[Any], str]:
     return lambda value: values.choice(value, options, what)
 
 
-def _sweep(parse: Callable[[Any], Any], unit: str = "") -> PlainValidator:
-    return PlainValidator(lambda value: values.sweep(value, parse, unit))
+def _sweep(parse: Callable[[Any], Any], read: Reader = values.decimal) -> PlainValidator:
+    return PlainValidator(lambda value: sweep(value, parse, read))
 
 
 def _optional(parse: Callable[[Any], Any]) -> PlainValidator:
@@ -36,22 +37,11 @@ def _optional(parse: Callable[[Any], Any]) -> PlainValidator:
 
 
 def _beta(value: Any) -> float:
-    return values.positive(value, limits.BETA)
+    return values.positive(values.ratio(value), limits.BETA)
 
 
 def _ebn0_db(value: Any) -> float:
     return values.number(value, *limits.EBN0_DB, "db")
-
-
-def _modulation(value: Any) -> str:
-    covered = f"the modulations covered are {', '.join(CONSTELLATIONS)}"
-    if values.is_list(value):
-        raise Problem(f"a run has one modulation; {covered}")
-    word = re.sub(r"^([a-z]+)(\d+)$", r"\2\1", values.canonical_key(value).replace("_", ""))
-    try:
-        return values.choice(_MODULATION_ALIASES.get(word, word), CONSTELLATIONS, "modulation")
-    except Problem:
-        raise Problem(f"{values.shown(value)} is not covered; {covered}") from None
 
 
 def _correlation(value: Any) -> float:
@@ -93,10 +83,16 @@ class _Section(BaseModel):
     @classmethod
     def _known_keys(cls, value: Any) -> Any:
         if value is not None and not isinstance(value, Mapping):
+            if cls is UsersSection and re.search(r"\d", str(value)):
+                raise Problem(advice.USERS)
             keys = ", ".join(cls.model_fields)
             raise Problem(f"expected `key: value` lines for {keys}, not {values.shown(value)}")
-        for key in map(values.canonical_key, value or {}):
-            if key not in cls.model_fields and (homes := _homes(key)):
+        for written, item in (value or {}).items():
+            if (key := values.canonical_key(written)) in cls.model_fields:
+                continue
+            if not isinstance(item, Mapping) and (text := advice.advice_for_key(key)):
+                raise Problem(f"unknown key; {text}", key)
+            if homes := _homes(key):
                 raise Problem(f"unknown key here; did you mean {' or '.join(homes)}?", key)
         return values.fields(value or {}, cls.model_fields)
 
@@ -113,7 +109,7 @@ class UsersSection(_Section):
 
 
 class SimulationSection(_Section):
-    chips: Annotated[list[int], _sweep(_count(1, limits.CHIPS))] = [8000]
+    chips: Annotated[list[int], _sweep(_count(1, limits.CHIPS), values.whole)] = [8000]
     trials: Annotated[int, PlainValidator(_count(1, limits.TRIALS))] = 100
     spreading: Annotated[str, PlainValidator(_choice("spreading", "binary", "gaussian"))] = "binary"
     tolerance: Annotated[float | None, _optional(_tolerance)] = None
@@ -135,9 +131,9 @@ class Config(_Section):
         PlainValidator(parse_detectors),
         PlainSerializer(lambda detectors: [detector.to_config() for detector in detectors]),
     ]
-    beta: Annotated[list[float], _sweep(_beta)] = []
-    ebn0_db: Annotated[list[float], _sweep(_ebn0_db, "db")]
-    modulation: Annotated[str, PlainValidator(_modulation)] = BPSK.name
+    beta: Annotated[list[float], _sweep(_beta, values.ratio)] = []
+    ebn0_db: Annotated[list[float], _sweep(_ebn0_db, values.decibels)]
+    modulation: Annotated[str, PlainValidator(modulation_name)] = BPSK.name
     correlation: Annotated[list[float], _sweep(_correlation)] = [0.0]
     stages: Annotated[int, PlainValidator(_count(0, limits.STAGES))] = 10
     sigma2: Annotated[list[float | str], _sweep(_sigma2)] = [MATCHED]

@@ -15,6 +15,8 @@ T = TypeVar("T")
 
 _DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—", "-"))
 _NUMBER = re.compile(r"[-+]?(\d+(_\d+)*(\.\d*)?|\.\d+)(e[-+]?\d{1,4})?")
+_DOTTED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+")
+_INFINITY = re.compile(r"(?:(-)|\+)?(\.?inf|infinity|∞)")
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -48,7 +50,7 @@ def shown(value: Any) -> str:
         return "a mapping"
     if is_list(value):
         return "a list"
-    text = "nothing" if value is None else repr(value)
+    text = "nothing" if value is None else str(value) if isinstance(value, Decimal) else repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
 
 
@@ -101,7 +103,41 @@ def decimal(value: Any, unit: str = "") -> Decimal:
     raise Problem(f"{shown(value)} is not a number; {fix}")
 
 
+def decibels(value: Any) -> Decimal:
+    return decimal(value, "db")
+
+
+def ratio(value: Any) -> Decimal:
+    """A number, or a quotient of whole numbers such as 32/64."""
+    parts = _folded(str(value)).replace("⁄", "/").split("/") if not is_list(value) else []
+    if len(parts) != 2:
+        return decimal(value)
+    above, below = map(whole, parts)
+    if below <= 0:
+        raise Problem(f"{shown(value)} is not a load; write users/chips, such as 32/64")
+    return above / below
+
+
+def whole(value: Any) -> Decimal:
+    if isinstance(value, str) and _DOTTED_THOUSANDS.fullmatch(text := _folded(value)):
+        raise Problem(
+            f"{shown(value)} is ambiguous: a point may mark thousands or decimals; "
+            f"write {text.replace('.', '')} or {text.split('.')[0]}"
+        )
+    exact = decimal(value)
+    if exact != exact.to_integral_value():
+        raise Problem(f"{shown(value)} is a fraction; give a whole number")
+    return exact
+
+
 def number(value: Any, low: float, high: float, unit: str = "") -> float:
+    if infinite := _INFINITY.fullmatch(_folded(str(value)).removesuffix(unit).strip()):
+        bound = (
+            f"lowest value allowed is {low:g}"
+            if infinite[1]
+            else f"highest value allowed is {high:g}"
+        )
+        raise Problem(f"{shown(value)} is not a number; the {bound}")
     result = float(decimal(value, unit)) + 0.0  # −0 becomes 0
     if not low <= result <= high:
         raise Problem(f"{shown(value)} is out of range; give a number from {low:g} to {high:g}")
@@ -115,11 +151,9 @@ def positive(value: Any, high: float) -> float:
 
 
 def count(value: Any, low: int, high: int) -> int:
-    exact = decimal(value)
+    exact = whole(value)
     if not low <= exact <= high:
         raise Problem(f"{shown(value)} is out of range; give a whole number from {low} to {high:,}")
-    if exact != exact.to_integral_value():
-        raise Problem(f"{shown(value)} is a fraction; give a whole number")
     return int(exact)
 
 
@@ -153,33 +187,6 @@ def fields(value: Mapping[Any, Any], known: Collection[str]) -> dict[str, Any]:
             raise Problem("duplicate key; keep one", key)
         result[key] = item
     return result
-
-
-def sweep(value: Any, parse: Callable[[Any], T], unit: str = "") -> list[T]:
-    """A value, a list or {from, to, step}, without repeats."""
-    values = _range(value, parse, unit) if isinstance(value, Mapping) else listed(value, parse)
-    return list(dict.fromkeys(values))
-
-
-def _range(value: Mapping[Any, Any], parse: Callable[[Any], T], unit: str) -> list[T]:
-    keys = ("from", "to", "step")
-    given = fields(value, keys)
-    if missing := [key for key in keys if key not in given]:
-        raise Problem(f"a range needs from, to and step; add {' and '.join(missing)}")
-    start, end, step = (inside(key, lambda item: decimal(item, unit), given[key]) for key in keys)
-    for key in keys[:2]:
-        inside(key, parse, given[key])
-    if step == 0 or (end - start) * step < 0:
-        raise Problem(f"a step of {step} never leads from {start} to {end}", "step")
-    # Decimal arithmetic gives 0.3, not 0.30000000000000004. The slack is for a step such as 1/3.
-    slack = Decimal("1e-9")
-    steps = (end - start) / step + slack
-    if steps >= limits.POINTS:
-        raise Problem(f"the range has more than {limits.POINTS:,} points; take a larger step")
-    points = [start + index * step for index in range(int(steps) + 1)]
-    if abs(points[-1] - end) <= slack * abs(step):
-        points[-1] = end
-    return [inside("step", parse, str(point)) for point in points]
 
 
 def label(value: Any) -> str:

@@ -89,6 +89,39 @@ BOMB = "a0: &a0 [1, 1, 1]\n" + "".join(
         (HEAD.replace("0.5", ""), 2, ["beta", "expected a number"]),
         (HEAD.replace("0.5", "1e-5"), 2, ["beta", "0 users"]),
         (HEAD.replace("bp", "soft-pc"), 1, ["detector", "did you mean soft-pic"]),
+        *(
+            (HEAD + f"simulation: {{{bad}}}\n", 4, ["ambiguous", f"write {meant} or"])
+            for bad, meant in (
+                ("chips: 8.000", 8000),
+                ("trials: 1.000", 1000),
+                ("trials: '1.000.000'", 1000000),
+                ("chips: [500, 1.500]", 1500),
+                ("chips: {from: 100, to: 5000, step: 1.000}", 1000),
+                ("chips: '100:1.000:5000'", 1000),
+            )
+        ),
+        *(
+            (HEAD.replace("8", bad), 3, ["from:step:to", "swap"])
+            for bad in ("0:10:2", "2:10:2", "4:10:2", "-10:10:2", "[0:10:2]", "0:0:4", "10:0:-2")
+        ),
+        (HEAD.replace("0.5", "32:64"), 2, ["not a range"]),
+        (HEAD.replace("0.5", "32/0"), 2, ["users/chips"]),
+        (HEAD.replace("0.5", "0.5/0.7"), 2, ["whole number"]),
+        (HEAD + "simulation: {chips: 64/32}\n", 4, ["not a number"]),
+        *(
+            (HEAD + bad, 4, ["beta = K/N"])
+            for bad in ("K: 16", "users: 16", "num_users: 16", "simulation: {users: 16}")
+        ),
+        *(
+            (HEAD.replace("ebn0_db", bad), 3, ["ebn0_db", "3.01 dB"])
+            for bad in ("snr_db", "SNR", "EsN0-dB")
+        ),
+        *(
+            (HEAD.replace("8", bad), 3, ["highest value allowed is 100"])
+            for bad in ("inf", ".inf", "[8, Inf]", "∞ dB")
+        ),
+        (HEAD + "modulation: 8-PSK\n", 4, ["not covered", "256-qam"]),
+        (HEAD + "correlation: 1\n", 4, ["0.99"]),
         (HEAD + "stages: 2.5\n", 4, ["stages", "whole number"]),
         (HEAD + "stages: 1001\n", 4, ["stages", "1,000"]),
         (HEAD.replace("8", "400"), 3, ["ebn0_db", "100"]),
@@ -218,3 +251,26 @@ def test_every_bundled_config_plans_under_its_own_command(name, gfa):
 )
 def test_tight_lists_are_not_taken_for_decimal_commas(text, values):
     assert load(HEAD.replace("8", text)).ebn0_db == values
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "expected"),
+    [
+        ("ebn0_db", "0:2:10", [0, 2, 4, 6, 8, 10]),
+        ("ebn0_db", "[-4:3:3, 12]", [-4, -1, 2, 12]),
+        ("ebn0_db", "6:-3:0 dB", [6, 3, 0]),
+        ("ebn0_db", "4:6", [4, 5, 6]),
+        ("ebn0_db", "8.000", [8]),
+        ("beta", "0.1:0.1:0.3", [0.1, 0.2, 0.3]),
+        ("beta", "32/64", [0.5]),
+        ("beta", "[1/3, 8 / 64:8/64:16/64]", [1 / 3, 0.125, 0.25]),
+        ("correlation", "0:0.3:0.9", [0, 0.3, 0.6, 0.9]),
+        ("detector", "[AMP, lama]", ["bp"]),
+        ("modulation", "QAM16", "16-qam"),
+        ("modulation", "4 qam", "qpsk"),
+        ("stages", "1000.000", 1000),
+    ],
+)
+def test_other_tools_spellings_are_understood(key, text, expected):
+    config = load_config("theory", "fig3", [option_override(key, text, "")]).config
+    assert config.resolved()[key] == expected

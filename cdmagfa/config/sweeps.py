@@ -1,0 +1,73 @@
+"""Several values of one key: lists, {from, to, step} and MATLAB's from:step:to."""
+
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from itertools import chain
+from typing import Any, TypeVar
+
+from cdmagfa.config import limits, values
+from cdmagfa.config.values import Problem, inside
+
+T = TypeVar("T")
+Reader = Callable[[Any], Decimal]
+_SLACK = Decimal("1e-9")
+"""In steps. It lets a step such as 0.333333333333 reach its end."""
+
+
+def sweep(value: Any, parse: Callable[[Any], T], read: Reader = values.decimal) -> list[T]:
+    """The values without repeats. `parse` checks one, and `read` reads a range's three numbers."""
+    if isinstance(value, Mapping):
+        return list(dict.fromkeys(_keyed_range(value, parse, read)))
+    total = 0
+
+    def entry(item: Any) -> list[T]:
+        nonlocal total
+        is_range = isinstance(item, str) and ":" in item
+        found = _colon_range(item, parse, read) if is_range else [parse(item)]
+        if (total := total + len(found)) > limits.POINTS:
+            raise Problem(f"the sweep has more than {limits.POINTS:,} points; split it")
+        return found
+
+    return list(dict.fromkeys(chain.from_iterable(values.listed(value, entry))))
+
+
+def _keyed_range(value: Mapping[Any, Any], parse: Callable[[Any], T], read: Reader) -> list[T]:
+    keys = ("from", "to", "step")
+    given = values.fields(value, keys)
+    if missing := [key for key in keys if key not in given]:
+        raise Problem(f"a range needs from, to and step; add {' and '.join(missing)}")
+    for key in keys[:2]:
+        inside(key, parse, given[key])
+    start, end, step = (inside(key, read, given[key]) for key in keys)
+    if step == 0 or (end - start) * step < 0:
+        raise Problem(f"a step of {step} never leads from {start} to {end}", "step")
+    return [inside("step", parse, point) for point in _points(start, step, end)]
+
+
+def _colon_range(text: str, parse: Callable[[Any], T], read: Reader) -> list[T]:
+    parts = text.split(":")
+    # Only decibels go in steps of 1. Elsewhere 32:64 is more likely meant as a ratio.
+    if len(parts) == 2 and read is values.decibels:
+        parts.insert(1, "1")
+    if len(parts) != 3:
+        raise Problem(f"{values.shown(text)} is not a range; write from:step:to, such as 0:2:10")
+    start, step, end = map(read, parts)
+    points = _points(start, step, end) if (end - start) * step > 0 else []
+    # -10:10:2 gives two values, yet its writer surely meant Python's order.
+    if len(points) < 2 or (step > end > 0 and points[-1] != end):
+        raise Problem(
+            f"a range is from:step:to, as in MATLAB, so {values.shown(text)} would go from {start} "
+            f"to {end} in steps of {step}; for Python's order, swap the last two numbers"
+        )
+    return [parse(point) for point in points]
+
+
+def _points(start: Decimal, step: Decimal, end: Decimal) -> list[Decimal]:
+    # Decimal arithmetic gives 0.3, not 0.30000000000000004.
+    steps = (end - start) / step + _SLACK
+    if steps >= limits.POINTS:
+        raise Problem(f"the range has more than {limits.POINTS:,} points; take a larger step")
+    points = [start + index * step for index in range(int(steps) + 1)]
+    if abs(points[-1] - end) <= _SLACK * abs(step):
+        points[-1] = end
+    return points
