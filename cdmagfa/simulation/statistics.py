@@ -1,7 +1,7 @@
 """Error counts that add up, and the error bars that follow from them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import add
 
 import numpy as np
@@ -10,11 +10,13 @@ from cdmagfa.model.arrays import Array
 
 _TAIL = 0.025
 _FEW_ERRORS = 20
+# Set on 25 systems of 32 to 8000 chips. docs/methods.md gives the coverage on others.
+_WIDE_SPREAD, _RARE_FRAME, _STALLED, _MATERIAL = 0.75, 3.5, 0.7, 0.2
 
 
 @dataclass(frozen=True)
 class Tally:
-    """Sums over frames, by stage."""
+    """Sums over frames, by stage. Stored work of format 1 lacks the last three."""
 
     trials: int
     errors: tuple[int, ...]
@@ -24,6 +26,8 @@ class Tally:
     """The sum of a b x."""
     symbol_errors: tuple[int, ...] = ()
     frame_errors: tuple[int, ...] = ()
+    worst: tuple[int, ...] = ()
+    """The most errors in one frame."""
 
     @staticmethod
     def of(bit_errors: Array, symbol_errors: Array, overlaps: Array) -> "Tally":
@@ -36,6 +40,7 @@ class Tally:
             tuple(overlaps.tolist()),
             tuple(symbol_errors.tolist()),
             tuple(np.count_nonzero(counts, axis=1).tolist()),
+            tuple(counts.max(axis=1).tolist()),
         )
 
     def __add__(self, other: "Tally") -> "Tally":
@@ -46,6 +51,7 @@ class Tally:
             tuple(map(add, self.overlaps, other.overlaps)),
             tuple(map(add, self.symbol_errors, other.symbol_errors)),
             tuple(map(add, self.frame_errors, other.frame_errors)),
+            tuple(map(max, self.worst, other.worst)),
         )
 
     def error_spread(self, stage: int) -> float:
@@ -65,17 +71,57 @@ class ErrorRate:
     standard_error: float | None
     low: float
     high: float
+    allows_for_failure: bool = False
+    """Whether `high` was raised for frames that fail too rarely to have been counted well."""
 
 
-def error_rates(tally: Tally, users: int) -> list[ErrorRate]:
+def error_rates(tally: Tally, frame_bits: int) -> list[ErrorRate]:
     """Each stage's BER with a 95 % interval.
 
-    The interval is Korn and Graubard's for clustered samples: Clopper–Pearson, with the number of
-    bits divided by the design effect, the ratio of the measured variance to the binomial one.
+    From the first stage at which a frame might stall, the upper end is the one that a further,
+    failed frame would give, as in Fay and Feuer's interval. That fades as failures are counted.
+    """
+    rates = _clustered_rates(tally, frame_bits)
+    if tally.trials < 2 or not tally.worst:
+        return rates
+    stages = range(len(rates))
+    onset = next((stage for stage in stages if _may_stall(tally, stage, frame_bits)), None)
+    if onset is None:
+        return rates
+    # A failed frame is as bad as the matched filter, or as the worst frame seen.
+    failed = np.maximum(tally.worst, math.ceil(tally.errors[0] / tally.trials))
+    padded = _clustered_rates(tally + Tally.of(failed[:, None], failed, 0.0 * failed), frame_bits)
+    for stage in stages[onset:]:
+        rate, high = rates[stage], padded[stage].high
+        if high - rate.high > _MATERIAL * (rate.high - rate.ber):
+            rates[stage] = replace(rate, high=high, allows_for_failure=True)
+    return rates
+
+
+def _may_stall(tally: Tally, stage: int, frame_bits: int) -> bool:
+    """Whether frames differ so widely that a rare one has made next to no progress by now."""
+    errors, trials = tally.errors[stage], tally.trials
+    if not errors:
+        return False
+    mean = errors / trials
+    excess = tally.error_spread(stage) ** 2 / trials - mean * (1 - mean / frame_bits)
+    by_chance = mean * math.sqrt(2 / trials + 1 / errors)
+    if excess <= max((_WIDE_SPREAD * mean) ** 2, by_chance):
+        return False
+    # Take the frames' own BERs for log-normal, and look at one in 4000.
+    width = math.sqrt(math.log1p(excess / mean**2))
+    return errors * math.exp(width * (_RARE_FRAME - width / 2)) > _STALLED * tally.errors[0]
+
+
+def _clustered_rates(tally: Tally, frame_bits: int) -> list[ErrorRate]:
+    """Korn and Graubard's interval for clustered samples.
+
+    It is Clopper–Pearson, with the number of bits divided by the design effect, the ratio of the
+    measured variance to the binomial one.
     """
     from scipy.special import betaincinv, ndtri, stdtrit
 
-    bits = tally.trials * users
+    bits = tally.trials * frame_bits
     if tally.trials < 2:
         return [ErrorRate(errors / bits, None, 0.0, 1.0) for errors in tally.errors]
     few_frames = float(stdtrit(tally.trials - 1, _TAIL) / ndtri(_TAIL)) ** 2
