@@ -8,6 +8,7 @@ from cdmagfa.model.system import System
 from cdmagfa.prediction import gfa
 from cdmagfa.prediction.density_evolution import responses
 from cdmagfa.prediction.sampling import Sample
+from cdmagfa.prediction.spectrum import eigenvalue_nodes, node_count
 
 NOISE_EDGES = np.linspace(-6.4, 6.4, 257)
 """The histogram's edges, in standard deviations of the noise from its mean."""
@@ -27,8 +28,11 @@ def measure_channel(system: System, sample: Sample) -> dict[str, Array]:
     rule = Unrolled(system, len(stages) - 1, responses(system, len(stages) - 1))
     rows = [rule.advance(stage.variance) for stage in stages]
     matched_gain, cancellation, self_feedback = (np.array(part) for part in zip(*rows, strict=True))
-    slopes = system.estimator(sample.amplitudes).slope(fields)
-    response, gamma, path_gain = np.zeros_like(factor), np.zeros_like(factor), np.zeros(len(stages))
+    by_stage = [stage.estimator.slope(stage.fields) for stage in stages]
+    slopes = None if by_stage[0] is None else np.array(by_stage)
+    nodes = eigenvalue_nodes(system.correlation, node_count(system.correlation, len(stages) - 1))
+    response, gamma = np.zeros_like(factor), np.zeros_like(factor)
+    solved = np.tile(np.column_stack([cancellation, matched_gain]), (len(nodes), 1, 1))
     for t in range(len(stages)):
         if t and slopes is not None:
             response[t, :t] = _response_from_paths(slopes[:t], gamma[:t, :t], weights)
@@ -37,19 +41,18 @@ def measure_channel(system: System, sample: Sample) -> dict[str, Array]:
                 estimates[t] - (weights * estimates[t]) @ sample.symbols * sample.symbols
             )
             response[t, :t] = _response_from_noise(sample.normals[:t] @ residue, factor[:t, :t])
-        # Forward substitution in U (−Γ − Γ̂) = J and U k̂ = R, where U = I + β J G.
+        # Forward substitution gives U⁻¹ (J, R) at each node, where U = I + β λ J G.
         below = system.beta * cancellation[t, : t + 1] @ response[: t + 1, :t]
-        earlier = gamma[:t, :t] + self_feedback[:t, :t]
-        gamma[t] = -cancellation[t] - self_feedback[t]
-        gamma[t, :t] -= below @ earlier
-        path_gain[t] = matched_gain[t] - below @ path_gain[:t]
+        for columns in (slice(t), slice(-1, None)):
+            solved[:, t, columns] -= nodes[:, None] * (below @ solved[:, :t, columns])
+        gamma[t] = -solved[:, t, :-1].mean(axis=0) - self_feedback[t]
 
     if slopes is None:
         noise = fields - np.outer(signal_gain, sample.symbols)
         reaction = noise - factor @ sample.normals
     else:
         # Slopes give Γ with far less noise, and for bp exactly zero.
-        signal_gain, reaction = path_gain, gamma @ estimates
+        signal_gain, reaction = solved[:, :, -1].mean(axis=0), gamma @ estimates
         noise = reaction + factor @ sample.normals
     return {
         "ber": np.array([stage.ber for stage in stages]),
@@ -60,7 +63,7 @@ def measure_channel(system: System, sample: Sample) -> dict[str, Array]:
         "Sigma": factor @ factor.T,
         "k_hat": signal_gain,
         "reaction_square": reaction**2 @ weights,
-        **_describe_noise(noise * sample.bits, weights),
+        **_describe_noise(noise * np.sign(sample.levels), weights),
     }
 
 

@@ -14,11 +14,13 @@ from functools import lru_cache
 import numpy as np
 
 from cdmagfa.model.arrays import Array
+from cdmagfa.model.estimators import Estimator
 from cdmagfa.model.iteration import Iteration, Unrolled, check_finite
 from cdmagfa.model.system import System
 from cdmagfa.prediction.density_evolution import responses
 from cdmagfa.prediction.population import error_chances, population
 from cdmagfa.prediction.sampling import FieldFit, Proposal, Sample, design_proposal
+from cdmagfa.prediction.spectrum import eigenvalue_nodes, node_count
 
 _NEGLIGIBLE = 1e-7
 _UNDERFLOW = 1e-125
@@ -31,6 +33,7 @@ class SolvedStage:
     """u[t] of each sample user."""
     estimates: Array
     """x[t+1]."""
+    estimator: Estimator
     factor: Array
     """Row t of the factor of Σ: v[t] = factor · η."""
     signal_gain: float
@@ -38,6 +41,7 @@ class SolvedStage:
     variance: float
     """V[t], as the rule saw it."""
     ber: float
+    ser: float
     overlap: float
 
 
@@ -72,17 +76,18 @@ def solve(system: System, sample: Sample) -> Iterator[SolvedStage]:
     """Solve stage by stage, for as many stages as the sample has normals."""
     size, count = sample.normals.shape
     weights, root_beta = sample.weights, math.sqrt(system.beta)
-    estimator = system.estimator(sample.amplitudes)
-    thresholds, signal = estimator.thresholds(), weights * sample.symbols
+    signal = weights * sample.symbols
+    nodes = eigenvalue_nodes(system.correlation, node_count(system.correlation, size - 1))
+    roots, share = np.sqrt(nodes), len(nodes) ** -0.5
     gains = responses(system, size - 1)
     iteration, rule = Iteration(system, sample.symbols, gains), Unrolled(system, size - 1, gains)
-    q, p = _Basis(size, count, weights), _Basis(size, size + 1)
+    q, p = _Basis(size, count, weights), _Basis(size, (size + 1) * len(nodes))
     opened: list[int] = []  # the stage that added each p[i], and so owns its η
     # E[η q[j]] by stage. By causality it is zero for each η drawn after q[j], so it is left zero.
     correlations = np.zeros((size, size))
     signal_parts = np.zeros(size)  # the multiple of a b in each q[j]
-    power = float(np.sum(weights * np.square(estimator.scale)))
-    estimates, variance = None, power
+    estimates = None
+    variance = float(weights @ sample.amplitudes**2) if system.users.known else 1.0
 
     for stage, partial_weights in zip(range(size), sample.partial_weights(), strict=False):
         matched_gain, _, _ = rule.advance(variance)
@@ -95,10 +100,11 @@ def solve(system: System, sample: Sample) -> Iterator[SolvedStage]:
             signal_parts[before] = (matched_gain - r[:-1] @ signal_parts[:before]) / r[-1]
 
         z = system.beta * (correlations[opened, : q.size] @ r) @ p.rows
-        memory = z[1 : 1 + q.size] / root_beta
-        z[0] += matched_gain * math.sqrt(system.noise)
-        z[1 : 1 + q.size] += root_beta * r
-        coefficients = p.absorb(z)
+        z = z.reshape(-1, len(nodes)) * nodes
+        memory = z[1 : 1 + q.size] @ (share / roots) / root_beta
+        z[0] += share * matched_gain * math.sqrt(system.noise)
+        z[1 : 1 + q.size] += share * root_beta * np.outer(r, roots)
+        coefficients = p.absorb(z.ravel())
         if p.size > len(opened):
             opened.append(stage)
         factor = np.zeros(size)
@@ -113,27 +119,40 @@ def solve(system: System, sample: Sample) -> Iterator[SolvedStage]:
         newest = factor[stage]
         fields = past + newest * sample.normals[stage]
         check_finite((weights * fields) @ fields, stage)
-        estimates = estimator(fields)
+        estimator = system.estimator(sample.amplitudes, iteration.signal_gain)
+        estimates, variances = estimator.with_variances(fields)
+        bit_errors, level_errors = error_chances(
+            system.constellation, sample.sent, past, newest, estimator.thresholds()
+        )
         yield SolvedStage(
             fields,
             estimates,
+            estimator,
             factor,
             signal_gain=float(matched_gain + memory @ signal_parts[: q.size]),
             variance=variance,
-            ber=float(
-                partial_weights
-                @ error_chances(system.constellation, sample.sent, past, newest, thresholds)[0]
-            ),
+            ber=float(partial_weights @ bit_errors),
+            ser=_symbol_error_rate(system, sample, partial_weights, level_errors),
             overlap=float(signal @ estimates),
         )
         if system.rule.uses_variance:
-            variance = float(weights @ (np.square(estimator.scale) - estimates**2))
+            variance = float(weights @ variances)
+
+
+def _symbol_error_rate(system: System, sample: Sample, weights: Array, errors: Array) -> float:
+    """I and Q share their amplitude, and given that they err independently."""
+    shares = np.bincount(sample.groups, weights)
+    rates = np.bincount(sample.groups, weights * errors) / np.where(shares > 0, shares, 1)
+    return float(shares @ system.constellation.symbol_error_rate(rates))
 
 
 def proposal_from_fits(system: System, stages: int, fits: list[FieldFit] | None = None) -> Proposal:
-    users = population(system)
-    thresholds = system.estimator(users.amplitudes).thresholds()[0]
-    return design_proposal(users, thresholds, stages, fits or [])
+    return design_proposal(population(system), stages, fits or [])
+
+
+def plain_sample(system: System, stages: int, size: int, rng: np.random.Generator) -> Sample:
+    """A sample that is not moved towards the errors, and so serves at every load."""
+    return Sample(population(system), proposal_from_fits(system, stages), size, rng)
 
 
 @lru_cache(maxsize=16)
@@ -143,18 +162,20 @@ def piloted_proposal(system: System, stages: int) -> Proposal:
     for size in _PILOT_SIZES:
         sample = Sample(population(system), proposal, size, rng)
         proposal = proposal_from_fits(
-            system, stages, [_fit(stage, sample) for stage in solve(system, sample)]
+            system, stages, [_fit(system, stage, sample) for stage in solve(system, sample)]
         )
     return proposal
 
 
-def _fit(stage: SolvedStage, sample: Sample) -> FieldFit:
+def _fit(system: System, stage: SolvedStage, sample: Sample) -> FieldFit:
     """The known parts of the field, plus a regression of the reaction on a b and η."""
     reaction = stage.fields - stage.signal_gain * sample.symbols - stage.factor @ sample.normals
     signal = sample.weights * sample.symbols
     gain = float(signal @ reaction / (signal @ sample.symbols))
     noise = sample.normals @ (sample.weights * (reaction - gain * sample.symbols))
-    return FieldFit(stage.signal_gain + gain, stage.factor + noise * (stage.factor != 0))
+    estimator = system.estimator(population(system).amplitudes, stage.estimator.signal_gain)
+    noise = stage.factor + noise * (stage.factor != 0)
+    return FieldFit(stage.signal_gain + gain, noise, estimator.thresholds())
 
 
 def draw_sample(system: System, stages: int, size: int, rng: np.random.Generator) -> Sample:

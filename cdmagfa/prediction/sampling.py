@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri, softmax
 from scipy.stats import qmc
 
-from cdmagfa.model.arrays import Array
+from cdmagfa.model.arrays import Array, Coefficient
 from cdmagfa.prediction.population import Population
 
 _SOBOL_BITS = 30
@@ -36,18 +36,17 @@ class FieldFit:
 
     gain: float
     noise: Array
+    thresholds: list[Coefficient]
 
 
-def design_proposal(
-    users: Population, thresholds: Array, stages: int, fits: list[FieldFit]
-) -> Proposal:
+def design_proposal(users: Population, stages: int, fits: list[FieldFit]) -> Proposal:
     """The plain law, and for each stage with rare errors a copy centred where they happen."""
     # Strong users are rare under heavy shadowing, yet they carry the interference.
     plain = users.probabilities * (1 + users.amplitudes**2)
     plain /= plain.sum()
     shares, directions, distances = [plain], [np.zeros(stages + 1)], [np.zeros_like(plain)]
-    candidates = list(_error_centres(users, thresholds, fits))
-    centres = np.array([np.sum(share * abs(far)) * way for share, way, far in candidates])
+    candidates = list(_error_centres(users, fits))
+    centres = np.array([np.sum(share * far) * way for share, way, far in candidates])
     # Farthest first, so that a limited number of components still covers every stage.
     gaps = np.full(len(candidates), np.inf)
     while candidates and gaps.max() > _SAME_PLACE and len(shares) <= _MAX_COMPONENTS:
@@ -63,17 +62,19 @@ def design_proposal(
     return Proposal(mixture, np.array(directions), np.array(distances))
 
 
-def _error_centres(
-    users: Population, thresholds: Array, fits: list[FieldFit]
-) -> Iterator[tuple[Array, Array, Array]]:
-    """By stage: each class's share of the errors, and the direction and distance to them."""
+def _error_centres(users: Population, fits: list[FieldFit]) -> Iterator[tuple[Array, Array, Array]]:
+    """By stage and side: each class's share of the errors, and the direction and distance there."""
+    classes = np.arange(len(users.sent))
     for fit in fits:
         deviation = np.linalg.norm(fit.noise)
-        if deviation > 0:
-            margins = users.levels * (fit.gain * users.symbols - thresholds) / deviation
+        if deviation == 0:
+            continue
+        edges = np.array(np.broadcast_arrays(-np.inf, *fit.thresholds, np.inf, classes)[:-1])
+        for side, edge in ((-1, edges[users.sent, classes]), (1, edges[users.sent + 1, classes])):
+            margins = side * (edge - fit.gain * users.symbols) / deviation
             log_errors = np.log(users.probabilities) + log_ndtr(-np.minimum(margins, 1e3))
-            if np.exp(log_errors).sum() < _COMMON_BER:
-                distances = -users.levels * np.clip(margins, 0, _MAX_DISTANCE)
+            if np.isfinite(margins).any() and np.exp(log_errors).sum() < _COMMON_BER:
+                distances = side * np.where(margins < np.inf, np.clip(margins, 0, _MAX_DISTANCE), 0)
                 direction = fit.noise / deviation
                 # A shift this small gains nothing, and costs an update of the weights.
                 direction[np.abs(direction) * np.abs(distances).max() < _SMALL_SHIFT] = 0
@@ -94,9 +95,10 @@ class Sample:
         cumulative = np.cumsum(proposal.shares)
         cells = np.searchsorted(cumulative / cumulative[-1], points[:, 0])
         components, self.classes = np.divmod(cells, len(users.levels))
-        self.amplitudes, self.bits = users.amplitudes[self.classes], users.levels[self.classes]
+        self.amplitudes, self.levels = users.amplitudes[self.classes], users.levels[self.classes]
         self.sent = users.sent[self.classes]
-        self.symbols = self.amplitudes * self.bits
+        self.symbols = self.amplitudes * self.levels
+        self.groups = np.unique(users.amplitudes, return_inverse=True)[1][self.classes]
 
         self.normals = ndtri(points[:, 1:].T, out=np.empty((stages, size)))
         distances = proposal.distances[components, self.classes]
