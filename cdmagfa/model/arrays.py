@@ -10,7 +10,7 @@ Coefficient: TypeAlias = float | Array
 """A number, or an array that broadcasts against the users (one value per frame or per user)."""
 
 
-def library_of(values: Array) -> Any:
+def library_of(values: Coefficient) -> Any:
     """NumPy, or the look-alike that these values belong to."""
     return values.__array_namespace__() if hasattr(values, "__array_namespace__") else np
 

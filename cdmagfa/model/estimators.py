@@ -98,9 +98,10 @@ class TwoLevelEstimator(Estimator):
 
     def thresholds(self) -> list[Coefficient]:
         # A user known to be silent has x = 0, which is +1.
-        gain = np.asarray(self.gain)
-        distance = (self.transfer.zero - self.prior_field) / np.where(gain > 0, gain, 1)
-        return [np.where(gain > 0, distance, -np.inf)]
+        gain = self.gain
+        xp = library_of(gain)
+        distance = (self.transfer.zero - self.prior_field) / xp.where(gain > 0, gain, 1)
+        return [xp.where(gain > 0, distance, -np.inf)]
 
 
 class MultilevelEstimator(Estimator):
