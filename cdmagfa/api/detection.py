@@ -84,7 +84,7 @@ def detect(
         _responses(system, known, stages),
     )
     shape = (stages + 1, *received.shape[:-1], users)
-    fields, estimates = (np.reshape(part, shape) for part in zip(*run, strict=True))
+    fields, estimates = (np.reshape(part, shape) for part in [*zip(*run, strict=True)][:2])
     return Detection(np.where(estimates < 0, -1, 1), estimates, fields)
 
 

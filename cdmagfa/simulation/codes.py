@@ -1,6 +1,9 @@
-"""What a detector needs of the spreading matrix S, and the case of a stored one."""
+"""What a detector needs of the spreading matrix S, and the case of a stored one.
 
-from typing import Protocol
+A complex vector of length n is a real row of length 2n: all of I, then all of Q.
+"""
+
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,27 +16,66 @@ class Codes(Protocol):
     dtype: type[np.floating]
 
     def spread(self, symbols: Array) -> Array:
-        """S x."""
+        """S x, in a new array."""
 
     def despread(self, signal: Array) -> Array:
-        """Sᵀ z, in a new array."""
+        """Sᴴ z, in a new array."""
 
 
 class RandomCodes(Codes, Protocol):
     def noise(self) -> Array:
-        """Standard normal noise on the chips."""
+        """Standard normal noise on each real dimension of the chips."""
+
+
+def complex_rows(rows: Array) -> Array:
+    half = rows.shape[-1] // 2
+    vectors = np.empty((*rows.shape[:-1], half), np.result_type(rows, np.complex64))
+    vectors.real, vectors.imag = rows[..., :half], rows[..., half:]
+    return vectors
+
+
+def real_rows(vectors: Array) -> Array:
+    if vectors.dtype.kind != "c":
+        return vectors
+    return np.concatenate([vectors.real, vectors.imag], axis=-1)
 
 
 class DenseCodes:
-    """One given N × K matrix, shared by all frames."""
+    """Given N × K matrices: one for all frames, or a stack or list of one for each.
 
-    dtype: type[np.floating] = np.float64
+    They may be real or complex, and NumPy's or SciPy's sparse ones. A real matrix acts on I and Q
+    alike.
+    """
 
-    def __init__(self, matrix: Array) -> None:
+    def __init__(self, matrix: Any) -> None:
+        listed = isinstance(matrix, list | tuple)
+        entries = np.result_type(*{each.dtype for each in matrix}) if listed else matrix.dtype
+        single = entries in (np.float32, np.complex64)
+        self.dtype: type[np.floating] = np.float32 if single else np.float64
+        self._is_complex = entries.kind == "c"
+        self._chips, self._users = (matrix[0] if listed else matrix).shape[-2:]
         self._matrix = matrix
+        if listed:
+            self._transposed = [each.T for each in matrix]
+        else:
+            self._transposed = matrix.T if matrix.ndim == 2 else matrix.mT
 
     def spread(self, symbols: Array) -> Array:
-        return symbols @ self._matrix.T
+        if self._is_complex:
+            return real_rows(_times(complex_rows(symbols), self._transposed, self._users))
+        return _times(symbols, self._transposed, self._users)
 
     def despread(self, signal: Array) -> Array:
-        return signal @ self._matrix
+        if self._is_complex:  # Sᴴz is the conjugate of Sᵀz̄, which needs no second matrix.
+            return real_rows(_times(complex_rows(signal).conj(), self._matrix, self._chips).conj())
+        return _times(signal, self._matrix, self._chips)
+
+
+def _times(rows: Array, matrix: Any, length: int) -> Array:
+    """Each vector of this length in a frame's row, times the frame's matrix."""
+    vectors = rows.reshape(len(rows), -1, length)
+    if isinstance(matrix, list | tuple):
+        products = np.array([frame @ each for frame, each in zip(vectors, matrix, strict=True)])
+    else:
+        products = (vectors.reshape(-1, length) if matrix.ndim == 2 else vectors) @ matrix
+    return np.asarray(products).reshape(len(rows), -1)

@@ -23,7 +23,7 @@ def packed_and_dense(system, kernel, stages, faded):
     y += system.noise**0.5 * rng.standard_normal(y.shape)
     amplitudes = a.astype("f4") if faded else None
     run = run_detector(system, codes, y.astype("f4"), amplitudes, stages, responses(system, stages))
-    fields = np.array([u for u, _ in run]).swapaxes(0, 1)
+    fields = np.array([stage.fields for stage in run]).swapaxes(0, 1)
     return zip(fields, S, y, a if system.users.known else np.ones_like(a), strict=True)
 
 

@@ -10,7 +10,7 @@ from cdmagfa.simulation.trials import FiniteSystem, count_errors
 
 @pytest.mark.parametrize(("limit", "tolerance"), [(100, 2e-5), (0, 1e-12)])
 def test_the_answers_are_those_of_one_gaussian_matrix(monkeypatch, limit, tolerance):
-    monkeypatch.setattr(gaussian, "_MOST_USERS_IN_SINGLE_PRECISION", limit)
+    monkeypatch.setattr(gaussian, "_LONGEST_IN_SINGLE_PRECISION", limit)
     rng, frames, chips, users = np.random.default_rng(1), 4000, 6, 4
     codes = GaussianCodes(rng, frames, chips, users, stages=20)
     x, calls = rng.standard_normal((frames, users)).astype(codes.dtype), []

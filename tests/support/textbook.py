@@ -47,3 +47,59 @@ def generic(S, y, f, R, J, feedback):
         )
         x.append(f(fields[t]))
     return np.array(fields)
+
+
+def constellation(name):
+    """The points of unit mean energy and their bits, by the formulas of 3GPP TS 38.211, 5.1."""
+    size = {"bpsk": 2, "qpsk": 4}.get(name) or int(name.split("-")[0])
+    bits = (np.arange(size)[:, None] >> np.arange(size.bit_length() - 1)) & 1
+
+    def level(bits):
+        signs, value = 1 - 2 * bits, 0
+        for place in range(bits.shape[1]):
+            value = signs[:, -1 - place] * (2**place - value)
+        return value
+
+    is_complex = name == "qpsk" or name.endswith("qam")
+    points = level(bits[:, ::2]) + 1j * level(bits[:, 1::2]) if is_complex else level(bits)
+    return points / np.sqrt(np.mean(np.abs(points) ** 2)), bits
+
+
+def correlation_factor(chips, rho):
+    return np.linalg.cholesky(rho ** np.abs(np.subtract.outer(range(chips), range(chips))))
+
+
+def posterior(u, gain, variance, points, a):
+    """P(point) of each user, if u = gain · a · point + noise of this variance, real or complex."""
+    distances = np.abs(u[:, None] - gain * a[:, None] * points) ** 2 / variance
+    distances /= 1 if np.iscomplexobj(points) else 2
+    odds = np.exp(distances.min(axis=1, keepdims=True) - distances)
+    return odds / odds.sum(axis=1, keepdims=True)
+
+
+def mimo(detector, S, y, beta, sigma2, stages, points, a, gains=()):
+    """Fields, estimates and decided points, for a built-in name or a diagonal generic rule."""
+    W, h = S.conj().T @ S, S.conj().T @ y
+    x, V, z, u, reaction, kappa, results = [0 * h], np.mean(a**2), 0, 0, 0, 0, []
+    for t in range(stages + 1):
+        c = 1 / sigma2
+        if detector == "bp":
+            c, kappa = 1, 1 / (sigma2 + beta * V)
+            z = kappa * (y - S @ x[t] + beta * V * z)
+            u = S.conj().T @ z + kappa * x[t]
+        elif isinstance(detector, str):
+            carry = beta * gains[t] if "orc" in detector and t else 0
+            reaction, kappa = carry * (x[t - 1] - reaction), 1 - carry * kappa
+            u = h - W @ x[t] + x[t] - reaction
+        else:
+            R, J, memory = (
+                detector[k][t] for k in ("matched_gain", "cancellation", "field_memory")
+            )
+            u = R * h - J * (W @ x[t] - x[t]) + memory * u
+            kappa = detector["signal_gain"][t] if "signal_gain" in detector else R + memory * kappa
+        chances = posterior(u, kappa, kappa / c, points, a)
+        decided, mean = chances.argmax(axis=1), chances @ points
+        V = np.mean(a**2 * (chances @ np.abs(points) ** 2 - np.abs(mean) ** 2))
+        x.append(a * (points[decided] if "hard" in detector else mean))
+        results.append((u, x[-1], decided))
+    return [np.array(each) for each in zip(*results, strict=True)]

@@ -1,0 +1,216 @@
+import csv
+import json
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import DATA, DETECTORS, noise_of, q_function, textbook
+
+from cdmagfa.config.detectors import parse_detectors
+from cdmagfa.model.constellations import CONSTELLATIONS
+from cdmagfa.model.system import System
+from cdmagfa.model.users import Rician, Users
+from cdmagfa.simulation import trials
+from cdmagfa.simulation.codes import complex_rows
+from cdmagfa.simulation.detection import run_detector
+from cdmagfa.simulation.frames import draw_frames
+from cdmagfa.simulation.statistics import error_rates
+from cdmagfa.simulation.trials import FiniteSystem, count_errors, count_noise
+
+DAMPED = {
+    "transfer": "tanh",
+    "matched_gain": [1, 0.5, 0.6, 0.7, 0.6],
+    "cancellation": [0, 0.5, 0.6, 0.6, 0.5],
+    "field_memory": [0, 0.5, 0.4, 0.2, 0.4],
+}
+GAINS = (0, 0.6, 0.4, 0.3, 0.2)
+RAYLEIGH = Users(Rician(0))
+
+
+def system_for(detector, modulation, beta, ebn0_db, sigma2=None, **rest):
+    constellation = CONSTELLATIONS[modulation]
+    noise = noise_of(ebn0_db) / constellation.bits
+    rule = parse_detectors(detector)[0].rule
+    return System(rule, beta, noise, sigma2 or noise, constellation=constellation, **rest)
+
+
+def measured(finite, count):
+    tally = count_errors(finite, count, np.random.default_rng(3))
+    return tally, error_rates(tally, finite.frame_bits)
+
+
+def vectors(rows, finite):
+    return (
+        complex_rows(rows.astype(float)) / 2**0.5 if finite.dimensions == 2 else rows.astype(float)
+    )
+
+
+def matrices(frames, finite):
+    """Each frame's S, read off column by column."""
+    units = np.eye(finite.users, finite.frame_dimensions, dtype=frames.codes.dtype)
+    columns = [frames.codes.spread(np.tile(unit, (len(frames.sent), 1))) for unit in units]
+    return np.stack([vectors(each, finite) for each in columns], 2) * finite.dimensions**0.5
+
+
+@pytest.mark.parametrize("spreading", ["binary", "gaussian"])
+@pytest.mark.parametrize("detector", [*DETECTORS, DAMPED, DAMPED | {"signal_gain": [1.1] * 5}])
+@pytest.mark.parametrize(
+    ("modulation", "users", "correlation"),
+    [
+        ("bpsk", Users(), 0.3),
+        ("4-pam", Users(), 0),
+        ("8-pam", RAYLEIGH, 0.5),
+        ("qpsk", RAYLEIGH, 0.6),
+        ("16-qam", Users(), 0),
+        ("16-qam", RAYLEIGH, 0.4),
+        ("64-qam", replace(RAYLEIGH, known=False), 0),
+        ("256-qam", Users(), 0.2),
+    ],
+)
+def test_frames_are_detected_and_counted_as_in_the_textbook(
+    monkeypatch, spreading, detector, modulation, users, correlation
+):
+    system = system_for(detector, modulation, 0.25, 6, 0.15, users=users, correlation=correlation)
+    finite, rng = FiniteSystem(system, 44, 4, spreading), np.random.default_rng(1)
+    frames = draw_frames(replace(finite, stages=40), rng, 3)  # with room to read S afterwards
+    monkeypatch.setattr(trials, "batches", lambda *_: [frames])
+    tally = count_errors(finite, 3, rng, GAINS)
+    run = run_detector(system, frames.codes, frames.received, frames.amplitudes, 4, GAINS)
+    fields = vectors(np.array([stage.fields for stage in run]), finite)
+
+    points, bits = textbook.constellation(modulation)
+    wrong_bits, overlaps = [], 0
+    for frame, S in enumerate(matrices(frames, finite)):
+        a = np.ones(finite.users) if frames.amplitudes is None else frames.amplitudes[frame]
+        y, symbols = (vectors(rows[frame], finite) for rows in (frames.received, frames.symbols))
+        sent = np.abs((symbols / a)[:, None] - points).argmin(axis=1)
+        np.testing.assert_allclose(a * points[sent], symbols, atol=1e-6)
+        known = a if users.known else np.ones_like(a)
+        u, x, decided = textbook.mimo(detector, S, y, 0.25, 0.15, 4, points, known, GAINS)
+        np.testing.assert_allclose(fields[:, frame], u, atol=1e-3)
+        wrong_bits.append(np.sum(bits[decided] != bits[sent], axis=2))
+        overlaps += finite.dimensions * (x @ symbols.conj()).real
+    by_frame = np.sum(wrong_bits, axis=2)
+    assert tally.errors == tuple(by_frame.sum(axis=0))
+    assert tally.squares == tuple(np.sum(by_frame**2, axis=0))
+    assert tally.symbol_errors == tuple(np.count_nonzero(wrong_bits, axis=(0, 2)))
+    np.testing.assert_allclose(tally.overlaps, overlaps, rtol=1e-3)
+
+
+@pytest.mark.parametrize("spreading", ["binary", "gaussian"])
+@pytest.mark.parametrize(("chips", "users"), [(4, 2), (5, 7)])
+def test_complex_chips_are_circular_and_correlated_and_the_noise_is_white(spreading, chips, users):
+    system = system_for("bp", "qpsk", users / chips, 0, correlation=0.6)
+    finite, count = FiniteSystem(system, chips, 12, spreading), 6000
+    frames = draw_frames(finite, np.random.default_rng(1), count)
+    S = matrices(frames, finite)
+    noise = vectors(frames.received, finite) - np.matvec(S, vectors(frames.symbols, finite))
+    white = np.linalg.solve(textbook.correlation_factor(chips, 0.6), S) * chips**0.5
+    if spreading == "binary":
+        np.testing.assert_allclose(np.abs([white.real, white.imag]), 0.5**0.5, atol=1e-3)
+    draws = np.hstack([white.reshape(count, -1), noise / system.noise**0.5])
+    covariance = draws.conj().T @ draws / count
+    np.testing.assert_allclose(covariance, np.eye(len(covariance)), atol=4 / count**0.5)
+    np.testing.assert_allclose(draws.T @ draws / count, 0, atol=5 / count**0.5)
+
+
+def simulated_reference():
+    points = {}
+    for row in csv.DictReader((DATA / "reference" / "mimo.csv").read_text().splitlines()):
+        if row["chips"]:
+            points.setdefault(tuple(row.values())[:7], []).append(row)
+    return points.items()
+
+
+@pytest.mark.parametrize(("point", "rows"), simulated_reference())
+def test_simulation_matches_the_reference(point, rows):
+    detector, modulation, beta, ebn0_db, correlation, sigma2, chips = point
+    system = system_for(
+        json.loads(detector) if detector.startswith("{") else detector,
+        modulation,
+        float(beta),
+        float(ebn0_db),
+        None if sigma2 == "matched" else float(sigma2),
+        correlation=float(correlation),
+    )
+    _, rates = measured(
+        FiniteSystem(system, int(chips), 6, "gaussian"), int(rows[0]["trials"]) // 4
+    )
+    for row, rate in zip(rows, rates, strict=True):
+        combined = math.hypot(rate.standard_error, float(row["ber_se"]))
+        assert abs(rate.ber - float(row["ber"])) < 4 * combined
+
+
+@pytest.mark.parametrize("modulation", CONSTELLATIONS)
+def test_one_user_has_the_gray_error_rates(modulation):
+    system, count = system_for("soft-pic", modulation, 0.25, 4), 50_000
+    tally, rates = measured(FiniteSystem(system, 4, 1), count)
+    m, M = system.constellation.bits, system.constellation.size
+    distance = (3 / (M**2 - 1) / system.noise) ** 0.5
+    # Cho and Yoon's sum over the bits k and the boundaries i.
+    ber = sum(
+        (-1) ** (i * 2**k // M)
+        * (2**k - (2 * i * 2**k + M) // (2 * M))
+        * q_function((2 * i + 1) * distance)
+        for k in range(m)
+        for i in range(M - M // 2 ** (k + 1))
+    ) * (2 / M / m)
+    ser = 1 - (1 - 2 * (1 - 1 / M) * q_function(distance)) ** system.constellation.dimensions
+    for rate, wrong in zip(rates, tally.symbol_errors, strict=True):
+        assert abs(rate.ber - ber) < 4 * rate.standard_error
+        assert abs(wrong / count - ser) < 4 * (ser * (1 - ser) / count) ** 0.5
+
+
+# LMMSE as measured with Sionna 2.2.0 on 2,000 frames of i.i.d. Rayleigh fading.
+@pytest.mark.parametrize(
+    ("modulation", "users", "ebn0_db", "published", "error"),
+    [
+        ("16-qam", 32, 8, 0.03780, 0.00044),
+        ("16-qam", 32, 11, 0.00872, 0.00021),
+        ("qpsk", 64, 4, 0.08966, 0.00064),
+        ("qpsk", 64, 7, 0.05049, 0.00052),
+    ],
+)
+def test_a_converged_linear_rule_is_lmmse(modulation, users, ebn0_db, published, error):
+    system, beta = system_for("bp", modulation, users / 64, ebn0_db), users / 64
+    noise = system.noise
+    # Heavy-ball descent on (W + σ0²) x = h. That x holds the fraction 1/(1 + v) of the symbol.
+    step, momentum = 0.45, 0.5
+    v = max(np.roots([1, 1 - beta - noise, -noise]))
+    rule = {
+        "transfer": "linear",
+        "matched_gain": step,
+        "cancellation": step,
+        "self_feedback": [[0], [0, step * noise - 1], [0, momentum, step * noise - 1 - momentum]],
+        "signal_gain": 1 / (1 + v),
+    }
+    system = replace(system, rule=parse_detectors(rule)[0].rule)
+    _, rates = measured(FiniteSystem(system, 64, 30, "gaussian"), 1500)
+    assert rates[-1].ber == pytest.approx(rates[-5].ber, rel=0.01)
+    assert abs(rates[-1].ber - published) < 4 * math.hypot(rates[-1].standard_error, error)
+
+
+def test_the_noise_of_one_user_is_counted_over_both_dimensions():
+    system = system_for("soft-pic", "16-qam", 0.25, 5, users=RAYLEIGH)
+    # With too small a k̂, the rest of the signal counts as noise on the positive side.
+    edges = np.array([[-0.2, 0, 0.2, 0.5]])
+    counts = count_noise(
+        FiniteSystem(system, 4, 0), 20_000, np.random.default_rng(1), (), np.array([0.75]), edges
+    )
+    rng = np.random.default_rng(2)
+    signal = rng.rayleigh(0.5**0.5, 100_000) * rng.choice([1, 3], 100_000) / 5**0.5
+    below = q_function((0.25 * signal[:, None] - edges) / system.noise**0.5).mean(axis=0)
+    assert counts.sum() == 40_000
+    np.testing.assert_allclose(np.cumsum(counts)[:-1] / 40_000, below, atol=0.01)
+
+
+@pytest.mark.parametrize("spreading", ["binary", "gaussian"])
+@pytest.mark.parametrize("chips", [8, 600])
+def test_all_detectors_see_the_same_frames(spreading, chips):
+    finites = [
+        FiniteSystem(system_for(name, "qpsk", 0.25, 6), chips, 8, spreading)
+        for name in DETECTORS[:2] + DETECTORS[4:]
+    ]
+    first_stages = {measured(each, 3 * each.batch)[0].squares[0] for each in finites}
+    assert len(first_stages) == 1
