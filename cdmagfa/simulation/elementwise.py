@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from cdmagfa.compiler import compile_kernel
 from cdmagfa.model.arrays import Array
-from cdmagfa.simulation.compiler import compile_kernel
 
 _SATURATED = np.float32(9.0)
 """Beyond this, tanh rounds to ±1 in float32."""

@@ -11,9 +11,9 @@ from functools import cache
 import numba
 import numpy as np
 
+from cdmagfa.compiler import compile_kernel, cpu_features
 from cdmagfa.errors import InputError
 from cdmagfa.model.arrays import Array
-from cdmagfa.simulation.compiler import compile_kernel, cpu_features
 from cdmagfa.simulation.intrinsics import (
     TILE,
     row_multiplier,

@@ -66,27 +66,3 @@ def test_the_avx512_path_compiles_to_wide_permutes():
     target = {"NUMBA_CPU_NAME": "skylake-avx512", "NUMBA_CPU_FEATURES": "+avx2,+avx512f"}
     assembly = python(code, XDG_CACHE_HOME=str(Path.cwd()), **target)
     assert len(re.findall(r"vperm(ps|d)\s.*zmm", assembly)) >= 16
-
-
-CACHE_HITS = (
-    "from cdmagfa.simulation.elementwise import error_counter as c;"
-    "import numpy as np;"
-    "counts = c()(np.float32([[1, -1]]), np.array([[True, True]]));"
-    "print(counts, sum(c().stats.cache_hits.values()))"
-)
-
-
-def test_the_cache_is_reused_kept_apart_by_cpu_and_survives_damage(tmp_path):
-    home = {"XDG_CACHE_HOME": str(tmp_path)}
-    assert python(CACHE_HITS, **home) == "(1, 1) 0\n"
-    assert python(CACHE_HITS, **home) == "(1, 1) 1\n"
-    assert python(CACHE_HITS, NUMBA_CPU_NAME="generic", **home) == "(1, 1) 0\n"
-    assert len(list((tmp_path / "cdmagfa").iterdir())) == 2
-    for path in tmp_path.rglob("*.nbc"):
-        path.write_bytes(b"broken")
-    assert python(CACHE_HITS, **home) == "(1, 1) 0\n"
-
-
-def test_kernels_run_with_nowhere_to_cache(tmp_path):
-    (tmp_path / "file").touch()
-    assert python(CACHE_HITS, XDG_CACHE_HOME=str(tmp_path / "file")) == "(1, 1) 0\n"

@@ -1,0 +1,125 @@
+"""Compiling kernels with Numba, through a cache that is safe to share and that mends itself.
+
+Numba's own cache misses changes in other source files, lets two CPUs write one file, and runs
+whatever bytes it finds. Here a kernel is one file, named by all that its code depends on and
+headed by a checksum. A file that fails the check is compiled and written again.
+"""
+
+import ast
+import hashlib
+import os
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+from numba.core import serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
+
+from cdmagfa.errors import RunError
+from cdmagfa.files import write_atomically
+
+_PACKAGE = Path(__file__).parent
+# Fused multiply-adds, and no test for division by zero, which would stop vectorisation.
+_OPTIONS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+
+
+def _target() -> tuple[str, str, str]:
+    return cpu_target.target_context.codegen().magic_tuple()
+
+
+def cpu_features() -> set[str]:
+    """The instruction sets that Numba compiles for, such as "avx2"."""
+    return {feature[1:] for feature in _target()[2].split(",") if feature.startswith("+")}
+
+
+def cache_folder() -> Path:
+    """One folder for each CPU and each set of library versions."""
+    root = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    versions = numba.__version__, llvmlite.__version__, np.__version__, numba.config.PYVERSION
+    return Path(root) / "cdmagfa" / _digest(_target(), versions)
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+@cache
+def _read(source: Path) -> tuple[str, list[Path]]:
+    """A source file's digest, and the files of this package that it imports."""
+    text, names = source.read_bytes(), []
+    for node in ast.parse(text).body:
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+    ours = [name.split(".") for name in names if name.startswith(f"{_PACKAGE.name}.")]
+    paths = [_PACKAGE.parent.joinpath(*parts).with_suffix(".py") for parts in ours]
+    return _digest(text), [path for path in paths if path.is_file()]
+
+
+def _ingredients(value: Any) -> Iterator[object]:
+    """A function's name, its module with all that this imports, and the values it closes over."""
+    value = getattr(value, "__wrapped__", value)
+    if not isinstance(value, FunctionType):
+        yield pickle.dumps(value)
+        return
+    yield value.__qualname__, value.__code__.co_firstlineno
+    sources = list(dict.fromkeys([Path(value.__code__.co_filename), Path(__file__)]))
+    for source in sources:
+        digest, imported = _read(source)
+        sources += [path for path in dict.fromkeys(imported) if path not in sources]
+        yield digest
+    for cell in value.__closure__ or ():
+        yield from _ingredients(cell.cell_contents)
+
+
+class _CheckedFile(NullCache):
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def _checksum(self, payload: bytes) -> bytes:
+        return hashlib.sha256(self._path.name.encode() + payload).digest()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            stored = self._path.read_bytes()
+        except OSError:
+            return None
+        checksum, payload = stored[:32], stored[32:]
+        if checksum != self._checksum(payload):
+            return None
+        context.refresh()
+        return CompileResult._rebuild(context, *pickle.loads(payload))
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:  # It holds addresses of this process.
+            return
+        payload = serialize.dumps(compiled._reduce())
+        with suppress(OSError, RunError):
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(self._path, self._checksum(payload) + payload)
+
+
+def compile_kernel(function: Callable[..., Any], signature: str) -> Callable[..., Any]:
+    """Compile for one signature. An unwritable or damaged cache only costs time."""
+    name, store = function.__name__, NullCache()
+    with suppress(OSError, RuntimeError):  # There may be no source file, or no home folder.
+        name += f"_{_digest(signature, *_ingredients(function))}"
+        store = _CheckedFile(cache_folder() / f"{name}.nbc")
+    # Machine code is linked by name, so two closures of one function must not share theirs.
+    renamed = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+    renamed.__qualname__ = name
+    kernel = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(renamed)
+    kernel._cache = store
+    kernel.compile(signature)
+    kernel.disable_compile()
+    return kernel
