@@ -114,7 +114,7 @@ class SimulationSection(_Section):
     spreading: Annotated[str, PlainValidator(_choice("spreading", "binary", "gaussian"))] = "binary"
     tolerance: Annotated[float | None, _optional(_tolerance)] = None
     kernel: Annotated[
-        str, PlainValidator(_choice("kernel", "auto", "avx512", "avx2", "portable"))
+        str, PlainValidator(_choice("kernel", "auto", "avx512", "avx2", "neon", "portable"))
     ] = "auto"
 
 

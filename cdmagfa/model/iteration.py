@@ -32,7 +32,7 @@ class Iteration:
         system: System,
         signal: Array,
         responses: Sequence[float] = (),
-        spread: Callable[[Array], Array] | None = None,
+        spread: Callable[[Array, Coefficient], Array] | None = None,
     ) -> None:
         self._system = system
         self._signal = signal
@@ -44,6 +44,8 @@ class Iteration:
         self._feedback: Array | None = None
         self.signal_gain: Coefficient = 0.0
         """κ of the latest stage, for its estimator."""
+        self.input_gain: Coefficient = 1.0
+        """The size of y's latest coefficient that was not zero. Kept only with `spread`."""
 
     def advance(self, estimate: Array | None, variance: Coefficient) -> tuple[Array, Array | None]:
         """The next residual and feedback −Γ̂x, from x[t] and V[t]. None stands for zero."""
@@ -64,8 +66,12 @@ class Iteration:
 
         residual = scaled(step.matched_gain, self._signal)
         cancelled = _combine(zip(step.cancellation, self._estimates, strict=False))
+        if self._spread and np.all(step.matched_gain):
+            self.input_gain = abs(step.matched_gain)
+        if cancelled is not None and self._spread:
+            cancelled = self._spread(cancelled, self.input_gain)
         if cancelled is not None:
-            residual = residual - (self._spread(cancelled) if self._spread else cancelled)
+            residual = residual - cancelled
         if step.residual_carry is not None and self._residual is not None:
             residual = residual + step.residual_carry * self._residual
 

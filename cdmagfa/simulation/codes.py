@@ -7,18 +7,22 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from cdmagfa.model.arrays import Array
+from cdmagfa.model.arrays import Array, Coefficient
 
 
 class Codes(Protocol):
-    """One matrix S for each frame of a batch. Arrays have one row per frame."""
+    """One matrix S for each frame of a batch. Arrays have one row per frame.
+
+    `gain` is the factor by which a rule has scaled the input, and the channel's noise with it. It
+    only tells codes that round how finely to do so.
+    """
 
     dtype: type[np.floating]
 
-    def spread(self, symbols: Array) -> Array:
+    def spread(self, symbols: Array, gain: Coefficient = 1.0) -> Array:
         """S x, in a new array."""
 
-    def despread(self, signal: Array) -> Array:
+    def despread(self, signal: Array, gain: Coefficient = 1.0) -> Array:
         """Sᴴ z, in a new array."""
 
 
@@ -60,12 +64,12 @@ class DenseCodes:
         else:
             self._transposed = matrix.T if matrix.ndim == 2 else matrix.mT
 
-    def spread(self, symbols: Array) -> Array:
+    def spread(self, symbols: Array, gain: Coefficient = 1.0) -> Array:
         if self._is_complex:
             return real_rows(_times(complex_rows(symbols), self._transposed, self._users))
         return _times(symbols, self._transposed, self._users)
 
-    def despread(self, signal: Array) -> Array:
+    def despread(self, signal: Array, gain: Coefficient = 1.0) -> Array:
         if self._is_complex:  # Sᴴz is the conjugate of Sᵀz̄, which needs no second matrix.
             return real_rows(_times(complex_rows(signal).conj(), self._matrix, self._chips).conj())
         return _times(signal, self._matrix, self._chips)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from cdmagfa.model.arrays import Array
+from cdmagfa.model.arrays import Array, Coefficient
 from cdmagfa.simulation.codes import RandomCodes
 
 
@@ -23,17 +23,17 @@ class CorrelatedCodes:
     def noise(self) -> Array:
         return self._codes.noise()
 
-    def spread(self, symbols: Array) -> Array:
-        columns = self._columns(self._codes.spread(symbols))
+    def spread(self, symbols: Array, gain: Coefficient = 1.0) -> Array:
+        columns = self._columns(self._codes.spread(symbols, gain))
         columns *= self._innovations
         self._accumulate(columns, backwards=False)
         return np.ascontiguousarray(columns.T).reshape(len(symbols), -1)
 
-    def despread(self, signal: Array) -> Array:
+    def despread(self, signal: Array, gain: Coefficient = 1.0) -> Array:
         columns = self._columns(signal)
         self._accumulate(columns, backwards=True)
         columns *= self._innovations
-        return self._codes.despread(np.ascontiguousarray(columns.T).reshape(len(signal), -1))
+        return self._codes.despread(np.ascontiguousarray(columns.T).reshape(len(signal), -1), gain)
 
     def _columns(self, rows: Array) -> Array:
         """A copy by [chip, vector], in which a shift along the chips is one contiguous pass."""

@@ -42,7 +42,7 @@ def run_detector(
     for stage in range(stages + 1):
         with np.errstate(over="ignore", invalid="ignore"):
             residual, feedback = iteration.advance(estimates, variance)
-            fields = codes.despread(residual)
+            fields = codes.despread(residual, iteration.input_gain)
             if feedback is not None:
                 fields += feedback
             check_finite(np.vdot(fields, fields) / fields.size, stage)

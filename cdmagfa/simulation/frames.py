@@ -62,28 +62,7 @@ def _draw_codes(finite: FiniteSystem, rng: np.random.Generator, frames: int) -> 
         compressed = not finite.system.correlation
         return GaussianCodes(own, *shape, finite.stages, finite.dimensions, compressed)
     # Imported here because Numba takes longer to load than a short Gaussian run takes to finish.
-    from cdmagfa.simulation.kernels import choose_kernel
     from cdmagfa.simulation.packed import PackedCodes
 
-    parts = [
-        PackedCodes(rng, *shape, choose_kernel(finite.kernel)) for _ in range(finite.dimensions)
-    ]
-    return ComplexCodes(*parts) if finite.dimensions == 2 else parts[0]
-
-
-class ComplexCodes:
-    """S = (A + jB)/√2, from two real codes."""
-
-    def __init__(self, real: RandomCodes, imaginary: RandomCodes) -> None:
-        self._real, self._imaginary, self.dtype = real, imaginary, real.dtype
-
-    def noise(self) -> Array:
-        return np.hstack([self._real.noise(), self._imaginary.noise()])
-
-    def spread(self, symbols: Array) -> Array:
-        a, b, (i, q) = self._real.spread, self._imaginary.spread, np.hsplit(symbols, 2)
-        return np.hstack([a(i) - b(q), a(q) + b(i)]) * 0.5**0.5
-
-    def despread(self, signal: Array) -> Array:
-        a, b, (i, q) = self._real.despread, self._imaginary.despread, np.hsplit(signal, 2)
-        return np.hstack([a(i) + b(q), a(q) - b(i)]) * 0.5**0.5
+    noise, correlation = finite.system.noise, finite.system.correlation
+    return PackedCodes(rng, *shape, finite.kernel, finite.dimensions, noise, correlation)

@@ -15,7 +15,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import DTypeLike
 
-from cdmagfa.model.arrays import Array
+from cdmagfa.model.arrays import Array, Coefficient
 from cdmagfa.simulation.codes import complex_rows, real_rows
 
 _LONGEST_IN_SINGLE_PRECISION = 1 << 15
@@ -100,11 +100,11 @@ class GaussianCodes:
     def noise(self) -> Array:
         return real_rows(self._chip_normals())
 
-    def spread(self, symbols: Array) -> Array:
+    def spread(self, symbols: Array, gain: Coefficient = 1.0) -> Array:
         vectors = self._vectors(symbols)
         return real_rows(self._user_side.apply(vectors, self._chip_side, self._fresh_chips))
 
-    def despread(self, signal: Array) -> Array:
+    def despread(self, signal: Array, gain: Coefficient = 1.0) -> Array:
         vectors = self._vectors(signal)
         return real_rows(self._chip_side.apply(vectors, self._user_side, self._fresh_users))
 

@@ -1,163 +1,102 @@
-"""Vector code for the packed ±1 matrix, written as LLVM IR. The only intrinsics in the package.
+"""The steps around a packed product that are alike on every CPU: layout, rounding and scaling.
 
-A *tile* is 32 × 32 chips in 32 words: word i belongs to output i, and its bit k to input k. A set
-bit is −1. To multiply, cut a word into groups of g bits. Each group has only 2^g signed sums of
-its inputs, and that *table* fits one vector register: 8 floats on AVX2 (g = 3), 16 on AVX-512
-(g = 4). One lane permute then looks up the sums of 8 or 16 outputs at once.
-
-The auto-vectoriser finds none of this. Each intrinsic takes contiguous arrays and offsets into
-them, counted in elements, and checks no bounds.
+Chips are drawn in *tiles* of 32 words: word i belongs to output i, and its bit k to input k. A set
+bit is −1. They are stored as `matrix[frame, block, column, byte]`: a *block* is 64 outputs, a
+*column* is 8 inputs, and a byte holds one output's 8 chips. In each half of a block, byte 4d + b
+belongs to output 8b + d, so that a mask and a shift bring sums back into order.
 """
-
-from collections.abc import Callable
-from functools import reduce
-from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-TILE = 32
-_INT, _FLOAT = ir.IntType(32), ir.FloatType()
-_PERMUTES = {
-    8: ("+avx2", "llvm.x86.avx2.permps"),
-    16: ("+avx512f", "llvm.x86.avx512.permvar.sf.512"),
-}
+from cdmagfa.simulation.vectors import INT, Value, vector_code
+
+TILE, BLOCK, COLUMN = 32, 64, 8
 
 
-def table_size(group_bits: int) -> int:
-    """The floats in the tables of one word's 32 inputs."""
-    return len(range(0, TILE, group_bits)) << group_bits
+def _swap_blocks(words: list[Value], size: int) -> list[Value]:
+    """Exchange the bit `size` of a chip's row with that of its column, in 4 × 8 words."""
+    low = sum(1 << bit for bit in range(TILE) if not bit & size)
+
+    def swapped(upper: Value, lower: Value) -> tuple[Value, Value]:
+        difference = (upper >> size ^ lower) & low
+        return upper ^ difference << size, lower ^ difference
+
+    words = list(words)
+    if size >= 8:
+        for first in (0, 1) if size == 16 else (0, 2):
+            second = first + size // 8
+            words[first], words[second] = swapped(words[first], words[second])
+        return words
+    uppers = [row for row in range(16) if not row & size]
+    order = uppers + [row + size for row in uppers]
+    for first in (0, 2):
+        one, two = words[first : first + 2]
+        upper, lower = swapped(one.pick(order[:8], two), one.pick(order[8:], two))
+        for half in (0, 1):
+            rows = range(8 * half, 8 * half + 8)
+            words[first + half] = upper.pick(map(order.index, rows), lower)
+    return words
 
 
-def _vector(element: ir.Type, values: list[Any]) -> ir.Constant:
-    return ir.Constant(ir.VectorType(element, len(values)), values)
+@vector_code
+def store_tile(
+    tiles: Value, at: Value, matrix: Value, matrix_at: Value, transposed: Value, other_at: Value
+) -> None:
+    """Five swaps transpose a tile. The first two give the layout of S, the other three Sᵀ's."""
+    for target, sizes in (matrix.at(matrix_at), (16, 8)), (transposed.at(other_at), (4, 2, 1)):
+        words = [tiles.at(at + first).load(8) for first in range(0, TILE, 8)]
+        for size in sizes:
+            words = _swap_blocks(words, size)
+        for column, part in enumerate(words):
+            target.at(column * BLOCK).store(part)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any, position: int) -> Any:
-    """The address of arguments[position][arguments[position + 1]]."""
-    array = context.make_array(signature.args[position])(context, builder, arguments[position])
-    return builder.gep(array.data, [arguments[position + 1]])
+def _round_inputs(inputs: Value, at: Value, count: Value, factor: Value, rounded: Value) -> Value:
+    """Write rint(factor · input) in whole columns, padded with zeros. Return Σ |rounded|."""
+    zero = inputs.constant(inputs.kind.pointee, [0.0] * COLUMN)
+    total = zero.variable()
+
+    def write(first: Value, values: Value) -> None:
+        whole = (values * factor).call("rint.{}")
+        total.store(total.load() + whole.call("fabs.{}"))
+        rounded.at(first).store(whole.to(INT))
+
+    with (count >> 3).times() as column:
+        write(column << 3, inputs.at(at + (column << 3)).load(COLUMN))
+    # The last column may end at the end of the array.
+    first = count & -COLUMN
+    inside = inputs.constant(INT, range(COLUMN)).below(count - first)
+    tail = inputs.at(at + first).as_pointer_to(zero.kind)
+    write(first, tail.call("masked.load.{}.p0", at.wrap(INT(1)), inside, zero, returns=zero.kind))
+
+    sizes = total.load()
+    for distance in (4, 2, 1):
+        sizes = sizes + sizes.pick(lane ^ distance for lane in range(COLUMN))
+    return sizes.lane(0).to(ir.DoubleType())
 
 
-def _as_vector(builder: Any, address: Any, offset: int, element: ir.Type, lanes: int) -> Any:
-    moved = builder.gep(address, [_INT(offset)])
-    return builder.bitcast(moved, ir.VectorType(element, lanes).as_pointer())
+round_inputs = vector_code(_round_inputs, types.float64)
 
 
-def _permute(context: Any, builder: Any, table: Any, indices: Any) -> Any:
-    """table[indices mod lanes], lane by lane."""
-    lanes = table.type.count
-    feature, name = _PERMUTES[lanes]
-    if feature in context.codegen().magic_tuple()[2].split(","):
-        kind = ir.FunctionType(table.type, [table.type, indices.type])
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, name), [table, indices]
-        )
-    # Slow, but it lets the tests run each layout on any CPU.
-    result = table
-    for lane in range(lanes):
-        index = builder.and_(builder.extract_element(indices, _INT(lane)), _INT(lanes - 1))
-        result = builder.insert_element(result, builder.extract_element(table, index), _INT(lane))
-    return result
+def _column_sizes(inputs: Value, at: Value) -> tuple[Value, Value]:
+    """Σ |q| over each half of a column."""
+    values = inputs.at(at).load(COLUMN)
+    sizes = values.call("smax.{}", values.like(0) - values)
+    for distance in (2, 1):
+        sizes = sizes + sizes.pick(lane ^ distance for lane in range(COLUMN))
+    return sizes.lane(0), sizes.lane(4)
 
 
-def table_filler(group_bits: int) -> Callable[..., None]:
-    """fill(inputs, at, tables, at): write the tables of 32 inputs."""
-    lanes = 1 << group_bits
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        inputs = _address(context, builder, signature, arguments, 0)
-        tables = _address(context, builder, signature, arguments, 2)
-        for group, first in enumerate(range(0, TILE, group_bits)):
-            terms = []
-            for bit in range(min(group_bits, TILE - first)):
-                signs = _vector(_FLOAT, [1.0 - 2 * (entry >> bit & 1) for entry in range(lanes)])
-                value = builder.load(builder.gep(inputs, [_INT(first + bit)]))
-                single = builder.insert_element(signs, value, _INT(0))
-                everywhere = builder.shuffle_vector(single, single, _vector(_INT, [0] * lanes))
-                terms.append(builder.fmul(everywhere, signs))
-            target = _as_vector(builder, tables, group * lanes, _FLOAT, lanes)
-            builder.store(reduce(builder.fadd, terms), target, align=4)
-
-    @intrinsic
-    def fill(_: Any, inputs: Any, input_at: Any, tables: Any, table_at: Any) -> Any:
-        return types.void(inputs, types.intp, tables, types.intp), generate
-
-    return fill
+column_sizes = vector_code(_column_sizes, types.UniTuple(types.int32, 2))
 
 
-def row_multiplier(group_bits: int) -> Callable[..., None]:
-    """multiply(tiles, at, tables, at, outputs, at, count): 32 outputs from a row of tiles."""
-    lanes = 1 << group_bits
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        tiles, tables, outputs = (
-            _address(context, builder, signature, arguments, position) for position in (0, 2, 4)
-        )
-        zero = _vector(_FLOAT, [0.0] * lanes)
-        sums = {first: cgutils.alloca_once_value(builder, zero) for first in range(0, TILE, lanes)}
-        with cgutils.for_range(builder, arguments[6]) as loop:
-            tile = builder.gep(tiles, [builder.mul(loop.index, loop.index.type(TILE))])
-            stride = loop.index.type(table_size(group_bits))
-            table = builder.gep(tables, [builder.mul(loop.index, stride)])
-            words = [
-                builder.load(_as_vector(builder, tile, first, _INT, lanes), align=4)
-                for first in sums
-            ]
-            # One table at a time, for all the outputs, so that nothing spills from the registers.
-            parts: list[Any] = []
-            for group, shift in enumerate(range(0, TILE, group_bits)):
-                source = builder.load(
-                    _as_vector(builder, table, group * lanes, _FLOAT, lanes), align=4
-                )
-                distance = _vector(_INT, [shift] * lanes)
-                terms = [
-                    _permute(context, builder, source, builder.lshr(word, distance))
-                    for word in words
-                ]
-                parts = list(map(builder.fadd, parts, terms)) if parts else terms
-            for total, part in zip(sums.values(), parts, strict=True):
-                builder.store(builder.fadd(builder.load(total), part), total)
-        for first, total in sums.items():
-            target = _as_vector(builder, outputs, first, _FLOAT, lanes)
-            builder.store(builder.load(total), target, align=4)
-
-    @intrinsic
-    def multiply(
-        _: Any, tiles: Any, a: Any, tables: Any, b: Any, outputs: Any, c: Any, count: Any
-    ) -> Any:
-        offset = types.intp
-        return types.void(tiles, offset, tables, offset, outputs, offset, offset), generate
-
-    return multiply
-
-
-def _generate_transpose(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    """Swap the off-diagonal blocks of size 16, 8, 4, 2 and 1. Plain IR, good on any CPU."""
-    source, target = (
-        _as_vector(builder, _address(context, builder, signature, arguments, at), 0, _INT, TILE)
-        for at in (0, 2)
-    )
-    words = builder.load(source, align=4)
-    rows = range(TILE)
-    for size in (16, 8, 4, 2, 1):
-        low = sum(1 << bit for bit in rows if not bit & size)
-        kept = [low ^ 0xFFFFFFFF if row & size else low for row in rows]
-        shift = _vector(_INT, [size] * TILE)
-        partner = [row ^ size if row & size else TILE + (row ^ size) for row in rows]
-        moved = builder.shuffle_vector(
-            builder.lshr(words, shift), builder.shl(words, shift), _vector(_INT, partner)
-        )
-        words = builder.or_(
-            builder.and_(words, _vector(_INT, kept)),
-            builder.and_(moved, _vector(_INT, [mask ^ 0xFFFFFFFF for mask in kept])),
-        )
-    builder.store(words, target, align=4)
-
-
-@intrinsic
-def transpose_tile(_: Any, source: Any, source_at: Any, target: Any, target_at: Any) -> Any:
-    """Write the transpose of one tile."""
-    return types.void(source, types.intp, target, types.intp), _generate_transpose
+@vector_code
+def scale_block(
+    sums: Value, at: Value, factor: Value, outputs: Value, outputs_at: Value, kept: Value
+) -> None:
+    """Write factor · sums for one block. The sums stay if `kept` is −1, and are cleared if 0."""
+    for first in range(0, BLOCK, 8):
+        values = sums.at(at + first).load(8)
+        outputs.at(outputs_at + first).store(values.to(outputs.kind.pointee) * factor)
+        sums.at(at + first).store(values & kept)

@@ -1,39 +1,106 @@
 """±1 chips, stored as bits."""
 
 import math
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
-from cdmagfa.model.arrays import Array
-from cdmagfa.simulation.kernels import TILE, product_kernel, transpose_kernel
+from cdmagfa.compiler import compile_kernel
+from cdmagfa.model.arrays import Array, Coefficient
+from cdmagfa.simulation.intrinsics import TILE
+from cdmagfa.simulation.kernels import checked_kernel
+from cdmagfa.simulation.layout import draw_matrices
+from cdmagfa.simulation.products import Product
+
+# The root mean square that each product's rounding may add to a field, in units of σ0. S b, S x
+# and Sᴴ z together come to 0.82e-3, which leaves room for the rounding of the floats around them.
+_SPREAD_ERROR, _DESPREAD_ERROR = 0.4e-3, 0.6e-3
+_SINGLE_PRECISION_NOISE = 4e-6
+"""Below this σ0², float32 itself would take a share of 1e-3 σ0."""
+
+
+def _step(error: float) -> float:
+    """A step whose rounding, of variance step²/12, stays within `error`.
+
+    It divides 1, as 8 to 15 times a power of two, so that hard decisions are exact in one plane.
+    """
+    fraction, exponent = math.frexp(max(1 / (error * math.sqrt(12)), 8))
+    return 1 / math.ldexp(math.ceil(16 * fraction), exponent - 4)
 
 
 class PackedCodes:
-    """A new N × K matrix of ±1/√N for each frame. S and Sᵀ take one bit a chip each."""
+    """A new N × K matrix for each frame: of ±1/√N, or with two dimensions of (±1 ± j)/√(2N).
 
-    dtype: type[np.floating] = np.float32
+    `noise` is σ0², which sets how finely the products round. `correlation` is that of a matrix L
+    which the caller puts before this one, and which magnifies that rounding.
+    """
 
     def __init__(
-        self, rng: np.random.Generator, frames: int, chips: int, users: int, kernel: str
+        self,
+        rng: np.random.Generator,
+        frames: int,
+        chips: int,
+        users: int,
+        kernel: str,
+        dimensions: int = 1,
+        noise: float = _SINGLE_PRECISION_NOISE,
+        correlation: float = 0.0,
     ) -> None:
-        self._rng, self._chips, self._users = rng, chips, users
-        self._product = product_kernel(kernel)
-        rows, columns = math.ceil(chips / TILE), math.ceil(users / TILE)
-        bits = rng.bit_generator.random_raw(frames * rows * columns * TILE // 2)
-        self.tiles = bits.view(np.uint32).reshape(frames, rows, columns, TILE)
-        self._transposed = np.empty((frames, columns, rows, TILE), np.uint32)
-        transpose_kernel()(self.tiles, self._transposed)
+        self._rng, self._frames, self._dimensions = rng, frames, dimensions
+        self._chips, self._users = chips, users
+        # An error δ in x reaches the field as SᴴS δ, whose mean square is (1 + β E λ²) δ².
+        growth = 1 + users / chips * (1 + correlation**2) / (1 - correlation**2)
+        single = noise >= _SINGLE_PRECISION_NOISE * growth / 2
+        self.dtype: type[np.floating] = np.float32 if single else np.float64
+        errors = _SPREAD_ERROR * math.sqrt(noise / growth), _DESPREAD_ERROR * math.sqrt(noise)
+        kernel = checked_kernel(kernel, np.dtype(self.dtype).name)
+        matrices = draw_matrices(rng, frames, dimensions, chips, users)
+        scale = (dimensions * chips) ** -0.5
+        self._spread, self._despread = (
+            Product(kernel, matrix, (dimensions - 1) * _padded(size) + size, scale, _step(error))
+            for matrix, size, error in zip(matrices, (chips, users), errors, strict=True)
+        )
 
     def noise(self) -> Array:
-        return self._rng.standard_normal((len(self.tiles), self._chips), dtype=np.float32)
+        shape = (self._frames, self._dimensions * self._chips)
+        return self._rng.standard_normal(shape, dtype=np.float32).astype(self.dtype, copy=False)
 
-    def spread(self, symbols: Array) -> Array:
-        return self._multiply(self.tiles, symbols, self._chips)
+    def spread(self, symbols: Array, gain: Coefficient = 1.0) -> Array:
+        return self._multiply(self._spread, symbols, gain, self._chips, 1)
 
-    def despread(self, signal: Array) -> Array:
-        return self._multiply(self._transposed, signal, self._users)
+    def despread(self, signal: Array, gain: Coefficient = 1.0) -> Array:
+        return self._multiply(self._despread, signal, gain, self._users, -1)
 
-    def _multiply(self, tiles: Array, inputs: Array, length: int) -> Array:
-        outputs = np.empty((len(tiles), length), np.float32)
-        self._product(tiles, np.ascontiguousarray(inputs, np.float32), self._chips**-0.5, outputs)
-        return outputs
+    def _multiply(
+        self, product: Product, rows: Array, gain: Coefficient, size: int, sign: int
+    ) -> Array:
+        inputs = np.require(rows, self.dtype, ["C", "W"]).reshape(
+            self._frames, self._dimensions, -1
+        )
+        parts = product(inputs, gain)
+        if self._dimensions == 1:
+            return parts[:, 0]
+        outputs = np.empty((self._frames, 2, size), self.dtype)
+        _combiner(outputs.dtype.name)(parts, sign, outputs)
+        return outputs.reshape(self._frames, -1)
+
+
+def _padded(size: int) -> int:
+    return TILE * math.ceil(size / TILE)
+
+
+def _combine(parts: Array, sign: float, outputs: Array) -> None:
+    """(A + sign · jB)(I + jQ), from the rows [A I, B I] and [A Q, B Q]."""
+    size = outputs.shape[2]
+    second = np.uintp(parts.shape[2] - size)
+    for frame in range(len(outputs)):
+        for target, other, factor in (0, 1, -sign), (1, 0, sign):
+            for index in range(size):
+                crossed = parts[frame, other, second + np.uintp(index)]
+                outputs[frame, target, index] = parts[frame, target, index] + factor * crossed
+
+
+@cache
+def _combiner(real: str) -> Callable[..., None]:
+    return compile_kernel(_combine, f"void({real}[:, :, ::1], {real}, {real}[:, :, ::1])")

@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 from support import DETECTORS, FULL_RULE, q_function, reference, system_of, textbook
+from support.packed import drawn_matrices
 
 import cdmagfa
 from cdmagfa.prediction.density_evolution import responses
@@ -17,7 +18,7 @@ def packed_and_dense(system, kernel, stages, faded):
     """The packed detector's fields on three frames, and each frame's S, y and known a."""
     rng = np.random.default_rng(5)
     codes = PackedCodes(rng, 3, CHIPS, USERS, kernel)
-    S = textbook.unpack(codes.tiles, CHIPS, USERS)
+    S = drawn_matrices(5, 3, CHIPS, USERS)
     a = system.users.amplitude.draw(rng, (3, USERS))
     y = np.einsum("fnk,fk->fn", S, a * rng.choice([-1, 1], a.shape))
     y += system.noise**0.5 * rng.standard_normal(y.shape)

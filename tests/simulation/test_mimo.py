@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support import DATA, DETECTORS, noise_of, q_function, textbook
+from support.packed import round_finely
 
 from cdmagfa.config.detectors import parse_detectors
 from cdmagfa.model.constellations import CONSTELLATIONS
@@ -71,6 +72,7 @@ def matrices(frames, finite):
 def test_frames_are_detected_and_counted_as_in_the_textbook(
     monkeypatch, spreading, detector, modulation, users, correlation
 ):
+    round_finely(monkeypatch)
     system = system_for(detector, modulation, 0.25, 6, 0.15, users=users, correlation=correlation)
     finite, rng = FiniteSystem(system, 44, 4, spreading), np.random.default_rng(1)
     frames = draw_frames(replace(finite, stages=40), rng, 3)  # with room to read S afterwards

@@ -1,0 +1,159 @@
+"""Vector code for Numba, written as LLVM IR with Python's operators.
+
+The auto-vectoriser finds none of what the packed matrix needs. A function marked `vector_code`
+runs while a kernel is compiled and emits its instructions in place. It checks no bounds.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+BYTE, SHORT, INT = ir.IntType(8), ir.IntType(16), ir.IntType(32)
+
+
+def _is_integer(kind: Any) -> bool:
+    return isinstance(getattr(kind, "element", kind), ir.IntType)
+
+
+def _suffix(kind: Any) -> str:
+    if isinstance(kind, ir.VectorType):
+        return f"v{kind.count}{kind.element.intrinsic_name}"
+    return kind.intrinsic_name
+
+
+def _operator(on_integers: str, on_floats: str = "") -> Callable[["Value", Any], "Value"]:
+    def apply(self: "Value", other: Any) -> "Value":
+        emit = getattr(self.builder, on_integers if _is_integer(self.kind) else on_floats)
+        return self.wrap(emit(self.ir, self.like(other).ir))
+
+    return apply
+
+
+@dataclass(frozen=True)
+class Value:
+    """A scalar, a vector or a pointer. Integers wrap around, and >> shifts zeros in."""
+
+    builder: Any
+    ir: Any
+
+    __add__, __sub__ = _operator("add", "fadd"), _operator("sub", "fsub")
+    __mul__, __and__, __or__ = _operator("mul", "fmul"), _operator("and_"), _operator("or_")
+    __lshift__, __rshift__, shift_signed = _operator("shl"), _operator("lshr"), _operator("ashr")
+    __xor__ = _operator("xor")
+
+    @property
+    def kind(self) -> Any:
+        return self.ir.type
+
+    def wrap(self, value: Any) -> "Value":
+        return Value(self.builder, value)
+
+    def constant(self, element: Any, values: Iterable[float]) -> "Value":
+        listed = list(values)
+        return self.wrap(ir.Constant(ir.VectorType(element, len(listed)), listed))
+
+    def like(self, other: Any) -> "Value":
+        """A number, a list or a scalar, as a value of this one's type."""
+        if not isinstance(other, Value):
+            return self.wrap(ir.Constant(self.kind, other))
+        if other.kind == self.kind:
+            return other
+        if not isinstance(self.kind, ir.VectorType):
+            return other.to(self.kind)
+        scalar = other.to(self.kind.element).ir
+        first = self.builder.insert_element(ir.Constant(self.kind, None), scalar, INT(0))
+        return self.wrap(first).pick([0] * self.kind.count)
+
+    def to(self, element: Any) -> "Value":
+        """Convert each lane. Integers are signed."""
+        old = getattr(self.kind, "element", self.kind)
+        if old == element:
+            return self
+        if _is_integer(old) != _is_integer(element):
+            name = "sitofp" if _is_integer(old) else "fptosi"
+        elif _is_integer(old):
+            name = "sext" if element.width > old.width else "trunc"
+        else:
+            name = "fpext" if element == ir.DoubleType() else "fptrunc"
+        kind = element if old is self.kind else ir.VectorType(element, self.kind.count)
+        return self.wrap(getattr(self.builder, name)(self.ir, kind))
+
+    def view(self, element: Any) -> "Value":
+        """The same bits, cut into other integers."""
+        lanes = self.kind.count * self.kind.element.width // element.width
+        return self.wrap(self.builder.bitcast(self.ir, ir.VectorType(element, lanes)))
+
+    def pick(self, lanes: Iterable[int], other: "Value | None" = None) -> "Value":
+        """The given lanes. Those of `other` are numbered after this one's."""
+        chosen = self.constant(INT, lanes).ir
+        return self.wrap(self.builder.shuffle_vector(self.ir, (other or self).ir, chosen))
+
+    def lane(self, index: int) -> "Value":
+        return self.wrap(self.builder.extract_element(self.ir, INT(index)))
+
+    def below(self, other: Any) -> "Value":
+        return self.wrap(self.builder.icmp_signed("<", self.ir, self.like(other).ir))
+
+    def call(self, name: str, *others: Any, returns: Any = None) -> "Value":
+        """An LLVM intrinsic of this value and others. A {} in its name is for the result's type."""
+        arguments = [self, *(o if isinstance(o, Value) else self.like(o) for o in others)]
+        kind = ir.FunctionType(returns or self.kind, [argument.kind for argument in arguments])
+        name = f"llvm.{name.format(_suffix(kind.return_type))}"
+        function = cgutils.get_or_insert_function(self.builder.module, kind, name)
+        return self.wrap(self.builder.call(function, [argument.ir for argument in arguments]))
+
+    def at(self, offset: "Value | int") -> "Value":
+        """This pointer, moved on by a number of elements."""
+        moved = offset.ir if isinstance(offset, Value) else INT(offset)
+        return self.wrap(self.builder.gep(self.ir, [moved]))
+
+    def as_pointer_to(self, kind: Any) -> "Value":
+        return self.wrap(self.builder.bitcast(self.ir, kind.as_pointer()))
+
+    def load(self, lanes: int = 0) -> "Value":
+        """A vector of that many elements, or else one element."""
+        source = self.as_pointer_to(ir.VectorType(self.kind.pointee, lanes)) if lanes else self
+        return self.wrap(self.builder.load(source.ir, align=1 if lanes else None))
+
+    def store(self, value: "Value") -> None:
+        self.builder.store(value.ir, self.as_pointer_to(value.kind).ir, align=1)
+
+    def variable(self) -> "Value":
+        """A pointer to a new variable that starts with this value."""
+        return self.wrap(cgutils.alloca_once_value(self.builder, self.ir))
+
+    @contextmanager
+    def times(self) -> Iterator["Value"]:
+        """A loop from 0 up to this count."""
+        with cgutils.for_range(self.builder, self.ir) as loop:
+            yield self.wrap(loop.index)
+
+
+def vector_code(emit: Callable[..., Any], returns: Any = types.void) -> Callable[..., Any]:
+    """Make `emit` callable in a kernel. It gets each contiguous array as a pointer."""
+
+    def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+        values = [
+            context.make_array(kind)(context, builder, value).data
+            if isinstance(kind, types.Array)
+            else value
+            for kind, value in zip(
+                signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True
+            )
+        ]
+        result = emit(*(Value(builder, value) for value in values))
+        if isinstance(result, tuple):
+            return context.make_tuple(builder, returns, [part.ir for part in result])
+        return context.get_dummy_value() if result is None else result.ir
+
+    @intrinsic
+    def call(_: Any, *arguments: Any) -> Any:
+        return returns(types.StarArgTuple.from_types(arguments)), generate
+
+    return call
