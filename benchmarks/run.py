@@ -127,7 +127,7 @@ def theory() -> None:
     # At this load the detector never converges, so every stage enlarges the bases.
     system, seconds, peaks = System(BUILT_IN["soft-pic"], 0.7, NOISE, NOISE), [], []
     for stages in (20, 200):
-        solver.piloted_proposal(system, stages)
+        solver.draw_sample(system, stages, 1 << 10, np.random.default_rng(0))  # runs the pilot
         tracemalloc.start()
         start = time.perf_counter()
         sample = solver.draw_sample(system, stages, 1 << 16, np.random.default_rng(1))

@@ -18,17 +18,20 @@ _USERS_AT_ONCE = 2048
 
 def measure_channel(system: System, sample: Sample) -> dict[str, Array]:
     """Vectors and matrices over stages 0 … T. An undetermined entry of G or Γ is NaN."""
-    stages = list(gfa.solve(system, sample))
+    stages = list(gfa.solve(system, sample, exact_paths=True))
     weights = sample.weights
-    fields = np.array([stage.fields for stage in stages])
+    fields = np.array([stage.field.values for stage in stages])
     estimates = np.array([np.zeros_like(weights), *(stage.estimates for stage in stages[:-1])])
-    factor = np.array([stage.factor for stage in stages])
-    signal_gain = np.array([stage.signal_gain for stage in stages])
+    factor = np.array([stage.field.factor for stage in stages])
+    signal_gain = np.array([stage.field.signal_gain for stage in stages])
 
     rule = Unrolled(system, len(stages) - 1, responses(system, len(stages) - 1))
     rows = [rule.advance(stage.variance) for stage in stages]
     matched_gain, cancellation, self_feedback = (np.array(part) for part in zip(*rows, strict=True))
-    by_stage = [stage.estimator.slope(stage.fields) for stage in stages]
+    by_stage = [
+        system.estimator(sample.amplitudes, stage.assumed_gain).slope(stage.field.values)
+        for stage in stages
+    ]
     slopes = None if by_stage[0] is None else np.array(by_stage)
     nodes = eigenvalue_nodes(system.correlation, node_count(system.correlation, len(stages) - 1))
     response, gamma = np.zeros_like(factor), np.zeros_like(factor)
@@ -63,7 +66,7 @@ def measure_channel(system: System, sample: Sample) -> dict[str, Array]:
         "Sigma": factor @ factor.T,
         "k_hat": signal_gain,
         "reaction_square": reaction**2 @ weights,
-        **_describe_noise(noise * np.sign(sample.levels), weights),
+        **_describe_noise(noise * np.sign(system.constellation.levels)[sample.sent], weights),
     }
 
 

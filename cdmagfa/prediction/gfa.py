@@ -1,43 +1,31 @@
-"""The generating functional analysis, solved on a sample with no matrix inverse.
+"""The generating functional analysis, solved on a weighted sample of users. See docs/methods.md."""
 
-The covariance Σ of the effective noise turns singular as a detector converges, so it is never
-formed. The solver keeps an orthonormal basis q of functions of the user and an orthonormal basis p
-of short vectors, whose entry 0 stands for the channel noise and entry 1 + j for q[j]. The
-coefficients of each stage in p are a row of a factor of Σ. See docs/methods.md.
-"""
-
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from cdmagfa.model.arrays import Array
-from cdmagfa.model.estimators import Estimator
 from cdmagfa.model.iteration import Iteration, Unrolled, check_finite
 from cdmagfa.model.system import System
+from cdmagfa.prediction.control import Estimates, control
 from cdmagfa.prediction.density_evolution import responses
-from cdmagfa.prediction.population import error_chances, population
-from cdmagfa.prediction.sampling import FieldFit, Proposal, Sample, design_proposal
-from cdmagfa.prediction.spectrum import eigenvalue_nodes, node_count
+from cdmagfa.prediction.effective_field import Field, FieldRecursion
+from cdmagfa.prediction.population import error_chances, population, symbol_error_rate
+from cdmagfa.prediction.proposal import FieldFit, Proposal, design_proposal
+from cdmagfa.prediction.sampling import Line, Sample
 
-_NEGLIGIBLE = 1e-7
-_UNDERFLOW = 1e-125
-_PILOT_SIZES = (1 << 12, 1 << 13)
+_PILOT_SIZES = (1 << 11, 1 << 13)
 
 
 @dataclass(frozen=True)
 class SolvedStage:
-    fields: Array
-    """u[t] of each sample user."""
+    field: Field
     estimates: Array
     """x[t+1]."""
-    estimator: Estimator
-    factor: Array
-    """Row t of the factor of Σ: v[t] = factor · η."""
-    signal_gain: float
-    """k̂[t]."""
+    assumed_gain: float
+    """κ[t]."""
     variance: float
     """V[t], as the rule saw it."""
     ber: float
@@ -45,138 +33,117 @@ class SolvedStage:
     overlap: float
 
 
-class _Basis:
-    """Orthonormal rows, under an inner product with weights."""
+def solve(system: System, sample: Sample, *, exact_paths: bool = False) -> Iterator[SolvedStage]:
+    """Solve stage by stage, for as many stages as the sample has normals.
 
-    def __init__(self, capacity: int, length: int, weights: Array | float = 1.0) -> None:
-        self._rows = np.empty((capacity, length))
-        self._weights = weights
-        self.size = 0
-
-    @property
-    def rows(self) -> Array:
-        return self._rows[: self.size]
-
-    def absorb(self, vector: Array) -> Array:
-        """The vector's coefficients, after adding a row for what the basis lacked."""
-        rows, coefficients = self.rows, np.zeros(self.size)
-        for _ in range(2 if self.size else 0):
-            part = rows @ (self._weights * vector)
-            vector = vector - part @ rows
-            coefficients += part
-        length = math.sqrt((self._weights * vector) @ vector)
-        if length <= max(_NEGLIGIBLE * float(np.linalg.norm(coefficients)), _UNDERFLOW):
-            return coefficients
-        np.divide(vector, length, out=self._rows[self.size])
-        self.size += 1
-        return np.append(coefficients, length)
-
-
-def solve(system: System, sample: Sample) -> Iterator[SolvedStage]:
-    """Solve stage by stage, for as many stages as the sample has normals."""
-    size, count = sample.normals.shape
-    weights, root_beta = sample.weights, math.sqrt(system.beta)
-    signal = weights * sample.symbols
-    nodes = eigenvalue_nodes(system.correlation, node_count(system.correlation, size - 1))
-    roots, share = np.sqrt(nodes), len(nodes) ** -0.5
+    With `exact_paths`, x is f(u) to rounding and every average is the sample's own. Otherwise f is
+    taken in float32, which is several times faster, and the averages are controlled.
+    """
+    size, weights = len(sample.normals), sample.weights
     gains = responses(system, size - 1)
     iteration, rule = Iteration(system, sample.symbols, gains), Unrolled(system, size - 1, gains)
-    q, p = _Basis(size, count, weights), _Basis(size, (size + 1) * len(nodes))
-    opened: list[int] = []  # the stage that added each p[i], and so owns its η
-    # E[η q[j]] by stage. By causality it is zero for each η drawn after q[j], so it is left zero.
-    correlations = np.zeros((size, size))
-    signal_parts = np.zeros(size)  # the multiple of a b in each q[j]
-    estimates = None
-    variance = float(weights @ sample.amplitudes**2) if system.users.known else 1.0
+    recursion, signal = FieldRecursion(system, sample), weights * sample.symbols
+    correlations = np.zeros((size, size))  # E[η x[s]], as [s, stage], for as long as it is known
+    controlled, x, variance = not exact_paths, None, 1.0
 
-    for stage, partial_weights in zip(range(size), sample.partial_weights(), strict=False):
-        matched_gain, _, _ = rule.advance(variance)
-        w, feedback = iteration.advance(estimates, variance)
-        before = q.size
-        r = q.absorb(w)
-        if q.size > before:
-            used = opened[-1] + 1 if opened else 0
-            correlations[:used, before] = sample.normals[:used] @ (weights * q.rows[-1])
-            signal_parts[before] = (matched_gain - r[:-1] @ signal_parts[:before]) / r[-1]
+    for stage in range(size):
+        matched_gain, cancellation, _ = rule.advance(variance)
+        w, feedback = iteration.advance(x, variance)
+        correlation = -cancellation @ correlations if controlled else None
+        field = recursion.advance(matched_gain, w, feedback, correlation)
+        check_finite((weights * field.values) @ field.values, stage)
 
-        z = system.beta * (correlations[opened, : q.size] @ r) @ p.rows
-        z = z.reshape(-1, len(nodes)) * nodes
-        memory = z[1 : 1 + q.size] @ (share / roots) / root_beta
-        z[0] += share * matched_gain * math.sqrt(system.noise)
-        z[1 : 1 + q.size] += share * root_beta * np.outer(r, roots)
-        coefficients = p.absorb(z.ravel())
-        if p.size > len(opened):
-            opened.append(stage)
-        factor = np.zeros(size)
-        factor[opened] = coefficients
-
-        # w enters as itself, not through q: a user of tiny weight may lie outside the basis.
-        past = w + memory @ q.rows
-        used = max((index + 1 for index in opened if index < stage), default=0)
-        past += factor[:used] @ sample.normals[:used]
-        if feedback is not None:
-            past += feedback
-        newest = factor[stage]
-        fields = past + newest * sample.normals[stage]
-        check_finite((weights * fields) @ fields, stage)
-        estimator = system.estimator(sample.amplitudes, iteration.signal_gain)
-        estimates, variances = estimator.with_variances(fields)
-        bit_errors, level_errors = error_chances(
-            system.constellation, sample.sent, past, newest, estimator.thresholds()
-        )
-        yield SolvedStage(
-            fields,
-            estimates,
-            estimator,
-            factor,
-            signal_gain=float(matched_gain + memory @ signal_parts[: q.size]),
-            variance=variance,
-            ber=float(partial_weights @ bit_errors),
-            ser=_symbol_error_rate(system, sample, partial_weights, level_errors),
-            overlap=float(signal @ estimates),
-        )
-        if system.rule.uses_variance:
-            variance = float(weights @ variances)
+        assumed_gain = rule.signal_gain
+        f = partial(_estimate, system, assumed_gain, np.float64 if exact_paths else np.float32)
+        estimates = f(sample, field.values)
+        if controlled and stage + 1 < size:
+            estimates = control(sample, field, estimates, f)
+            if controlled := estimates.correlation is not None:
+                correlations[stage + 1] = estimates.correlation
+        x = estimates.values
+        rates = (_counted_rates if stage else _first_rates)(system, sample, field, assumed_gain)
+        yield SolvedStage(field, x, assumed_gain, variance, *rates, overlap=float(signal @ x))
+        variance = estimates.variance
 
 
-def _symbol_error_rate(system: System, sample: Sample, weights: Array, errors: Array) -> float:
-    """I and Q share their amplitude, and given that they err independently."""
-    shares = np.bincount(sample.groups, weights)
-    rates = np.bincount(sample.groups, weights * errors) / np.where(shares > 0, shares, 1)
-    return float(shares @ system.constellation.symbol_error_rate(rates))
+def _estimate(
+    system: System, assumed_gain: float, precision: type, users: Sample | Line, fields: Array
+) -> Estimates:
+    amplitudes = None if system.users.equal_power else users.amplitudes.astype(precision)
+    estimator, fields = system.estimator(amplitudes, assumed_gain), fields.astype(precision)
+    if not system.rule.uses_variance:
+        return Estimates(np.asarray(estimator(fields), float), 0.0)
+    estimates, variances = estimator.with_variances(fields)
+    return Estimates(np.asarray(estimates, float), float(users.weights @ variances))
 
 
-def proposal_from_fits(system: System, stages: int, fits: list[FieldFit] | None = None) -> Proposal:
-    return design_proposal(population(system), stages, fits or [])
+def _first_rates(
+    system: System, sample: Sample, field: Field, assumed_gain: float
+) -> tuple[float, float]:
+    """The BER and SER of stage 0, whose field is normal."""
+    users = sample.population
+    thresholds = system.estimator(users.amplitudes, assumed_gain).thresholds()
+    bits, levels = error_chances(
+        users.constellation,
+        users.sent,
+        field.signal_gain * users.symbols,
+        field.factor[0],
+        thresholds,
+    )
+    return float(users.probabilities @ bits), symbol_error_rate(users, levels)
 
 
-def plain_sample(system: System, stages: int, size: int, rng: np.random.Generator) -> Sample:
-    """A sample that is not moved towards the errors, and so serves at every load."""
-    return Sample(population(system), proposal_from_fits(system, stages), size, rng)
-
-
-@lru_cache(maxsize=16)
-def piloted_proposal(system: System, stages: int) -> Proposal:
-    """Find where errors happen from short runs. Any proposal is valid, so the seed is fixed."""
-    proposal, rng = proposal_from_fits(system, stages), np.random.default_rng(0)
-    for size in _PILOT_SIZES:
-        sample = Sample(population(system), proposal, size, rng)
-        proposal = proposal_from_fits(
-            system, stages, [_fit(system, stage, sample) for stage in solve(system, sample)]
-        )
-    return proposal
-
-
-def _fit(system: System, stage: SolvedStage, sample: Sample) -> FieldFit:
-    """The known parts of the field, plus a regression of the reaction on a b and η."""
-    reaction = stage.fields - stage.signal_gain * sample.symbols - stage.factor @ sample.normals
-    signal = sample.weights * sample.symbols
-    gain = float(signal @ reaction / (signal @ sample.symbols))
-    noise = sample.normals @ (sample.weights * (reaction - gain * sample.symbols))
-    estimator = system.estimator(population(system).amplitudes, stage.estimator.signal_gain)
-    noise = stage.factor + noise * (stage.factor != 0)
-    return FieldFit(stage.signal_gain + gain, noise, estimator.thresholds())
+def _counted_rates(
+    system: System, sample: Sample, field: Field, assumed_gain: float
+) -> tuple[float, float]:
+    """The BER and SER of the sample's own decisions."""
+    constellation, equal_power = system.constellation, system.users.equal_power
+    estimator = system.estimator(None if equal_power else sample.amplitudes, assumed_gain)
+    decided = estimator.decide(field.values)
+    wrong = sample.weights * (decided != sample.sent)
+    ber = level_rate = wrong.sum()
+    if constellation.size > 2:
+        pairs = sample.sent.astype(np.intp) * constellation.size + decided
+        ber = wrong @ (constellation.bit_errors / constellation.bits).take(pairs)
+    if equal_power or not constellation.is_complex:
+        return float(ber), float(constellation.symbol_error_rate(level_rate))
+    # I and Q share their amplitude, and only given that do they err independently.
+    groups, shares = sample.amplitude_groups
+    rates = np.bincount(groups, wrong) / np.where(shares > 0, shares, 1)
+    return float(ber), float(shares @ constellation.symbol_error_rate(rates))
 
 
 def draw_sample(system: System, stages: int, size: int, rng: np.random.Generator) -> Sample:
-    return Sample(population(system), piloted_proposal(system, stages), size, rng)
+    """A sample that is moved to where this system's errors happen."""
+    return Sample(population(system), _piloted_proposal(system, stages), size, rng)
+
+
+def plain_sample(system: System, stages: int, size: int, rng: np.random.Generator) -> Sample:
+    """A sample that is not moved, and so serves at every load."""
+    users = population(system)
+    return Sample(users, design_proposal(users, stages, []), size, rng)
+
+
+@lru_cache(maxsize=16)
+def _piloted_proposal(system: System, stages: int) -> Proposal:
+    """Find where errors happen from short runs. Any proposal is valid, so the seed is fixed."""
+    users, rng = population(system), np.random.default_rng(0)
+    proposal = design_proposal(users, stages, [])
+    for size in _PILOT_SIZES:
+        sample = Sample(users, proposal, size, rng)
+        fits = [_fit(system, sample, stage) for stage in solve(system, sample)]
+        proposal = design_proposal(users, stages, fits)
+    return proposal
+
+
+def _fit(system: System, sample: Sample, stage: SolvedStage) -> FieldFit:
+    """The known parts of the field, plus a regression of the reaction on a b and η."""
+    field, signal = stage.field, sample.weights * sample.symbols
+    reaction = field.values - field.signal_gain * sample.symbols - field.noise
+    gain = float(signal @ reaction / (signal @ sample.symbols))
+    noise = sample.normals @ (sample.weights * (reaction - gain * sample.symbols))
+    return FieldFit(
+        field.signal_gain + gain,
+        field.factor + noise * (field.factor != 0),
+        system.estimator(sample.population.amplitudes, stage.assumed_gain).thresholds(),
+    )

@@ -12,8 +12,6 @@ from cdmagfa.model.transfer import SIGN
 from cdmagfa.prediction import gfa
 from cdmagfa.prediction.density_evolution import evolve
 from cdmagfa.prediction.optimal import optimal_thresholds
-from cdmagfa.prediction.population import population
-from cdmagfa.prediction.sampling import Sample
 from cdmagfa.prediction.stationary import State, best_state
 
 MAX_LOAD = 16.0
@@ -61,7 +59,7 @@ def dynamic_threshold(
     """
     sample = None
     if rng is not None:
-        sample = Sample(population(system), gfa.proposal_from_fits(system, horizon), _SAMPLES, rng)
+        sample = gfa.plain_sample(system, horizon, _SAMPLES, rng)
 
     def fails(beta: float) -> bool:
         loaded = replace(system, beta=beta)

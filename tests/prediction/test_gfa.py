@@ -170,7 +170,7 @@ def test_linear_pic_diverges_just_above_it():
     def growth(beta):
         system = system_of(LINEAR, beta, 4)
         sample = solver.draw_sample(system, 100, 1 << 14, np.random.default_rng(1))
-        power = [sample.weights @ stage.fields**2 for stage in solver.solve(system, sample)]
+        power = [sample.weights @ stage.field.values**2 for stage in solver.solve(system, sample)]
         return power[100] / power[80]
 
     critical = (2**0.5 - 1) ** 2

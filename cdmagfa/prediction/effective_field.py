@@ -1,0 +1,129 @@
+"""The linear half of a GFA stage: from w[t] to the effective user's field, with no inverse.
+
+The covariance Σ of the effective noise turns singular as a detector converges, so it is never
+formed. We keep an orthonormal basis q of functions of the user, and an orthonormal basis p of short
+vectors, whose entry 0 stands for the channel noise and entry 1 + j for q[j], once for each
+eigenvalue λ of the correlation. A stage's coefficients in p are a row of a factor of Σ.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdmagfa.model.arrays import Array
+from cdmagfa.model.system import System
+from cdmagfa.prediction.sampling import Sample
+from cdmagfa.prediction.spectrum import eigenvalue_nodes, node_count
+
+_NEGLIGIBLE = 1e-5
+_UNDERFLOW = 1e-125
+
+
+class _Basis:
+    """Orthonormal rows, under an inner product with weights."""
+
+    def __init__(self, capacity: int, length: int, weights: Array | float = 1.0) -> None:
+        self._rows = np.empty((capacity, length))
+        self._weights = weights
+        self.size = 0
+
+    @property
+    def rows(self) -> Array:
+        return self._rows[: self.size]
+
+    def absorb(self, vector: Array) -> Array:
+        """The vector's coefficients, after adding a row for what the basis lacked."""
+        rows, coefficients = self.rows, np.zeros(self.size + 1)
+        weighted = self._weights * vector
+        least = max(_NEGLIGIBLE**2 * float(weighted @ vector), _UNDERFLOW**2)
+        for _ in range(2):  # The second pass removes the first one's rounding.
+            part = rows @ weighted
+            vector = vector - part @ rows
+            coefficients[:-1] += part
+            weighted = self._weights * vector
+            square = weighted @ vector
+            if square <= least:
+                return coefficients[:-1]
+        coefficients[-1] = math.sqrt(square)
+        np.multiply(vector, 1 / coefficients[-1], out=self._rows[self.size])
+        self.size += 1
+        return coefficients
+
+
+@dataclass(frozen=True)
+class Field:
+    """u[t] = k̂[t] a b + v[t] + (Γx)[t] of each sample user."""
+
+    values: Array
+    signal_gain: float
+    """k̂[t]."""
+    noise: Array
+    """v[t] = factor · η."""
+    factor: Array
+    """Row t of the factor of Σ."""
+
+
+class FieldRecursion:
+    def __init__(self, system: System, sample: Sample) -> None:
+        size, count = sample.normals.shape
+        self._system, self._sample = system, sample
+        self._nodes = eigenvalue_nodes(system.correlation, node_count(system.correlation, size - 1))
+        self._q = _Basis(size, count, sample.weights)
+        self._p = _Basis(size, (size + 1) * len(self._nodes))
+        self._stage = 0
+        self._owners: list[int] = []  # the stage that added each p[i], and so owns its η
+        self._correlations = np.zeros((size, size))  # E[η q[j]], as [j, stage]
+        self._signal_parts = np.zeros(size)  # the multiple of a b in each q[j]
+
+    def advance(
+        self, matched_gain: float, w: Array, feedback: Array | None, correlation: Array | None
+    ) -> Field:
+        """The next field. `correlation` is E[η w], if that is known better than the sample can."""
+        q, p, nodes, beta = self._q, self._p, self._nodes, self._system.beta
+        r = self._expand(matched_gain, w, correlation)
+
+        # z_λ = (R σ0, √(βλ) r) + β λ Σ_i E[η[i] w] p_λ[i], each node scaled by its √weight.
+        share = len(nodes) ** -0.5
+        z = (r @ self._correlations[: q.size])[self._owners] @ p.rows
+        z = z.reshape(-1, len(nodes)) * (beta * nodes)
+        roots = np.sqrt(beta * nodes)
+        memory = z[1 : 1 + q.size] @ (share / roots)
+        z[0] += share * matched_gain * math.sqrt(self._system.noise)
+        z[1 : 1 + q.size] += r[:, None] * (share * roots)
+        coefficients = p.absorb(z.ravel())
+        if p.size > len(self._owners):
+            self._owners.append(self._stage)
+        self._stage += 1
+        factor = np.zeros(len(self._signal_parts))
+        factor[self._owners] = coefficients
+
+        # u = l·η + Σ_j E[√(λ/β) z_λ[1+j]] q[j] − Γ̂x. The part r·q of the sum enters as w itself,
+        # since a user of tiny weight may lie outside the basis.
+        noise = factor[: len(self._normals)] @ self._normals
+        values = memory @ q.rows
+        values += w
+        values += noise
+        if feedback is not None:
+            values += feedback
+        gain = float(matched_gain + memory @ self._signal_parts[: q.size])
+        return Field(values, gain, noise, factor)
+
+    @property
+    def _normals(self) -> Array:
+        """The η that have entered a field so far."""
+        return self._sample.normals[: self._owners[-1] + 1 if self._owners else 0]
+
+    def _expand(self, matched_gain: float, w: Array, correlation: Array | None) -> Array:
+        """The coefficients r of w in q, after noting what is needed of a new q[j]."""
+        new = self._q.size
+        r = self._q.absorb(w)
+        if self._q.size > new:
+            self._signal_parts[new] = (matched_gain - r[:-1] @ self._signal_parts[:new]) / r[-1]
+            if correlation is None:
+                # By causality it is zero for every later η, so that is left zero, with no noise.
+                found = self._normals @ (self._sample.weights * self._q.rows[-1])
+            else:
+                found = (correlation - r[:-1] @ self._correlations[:new]) / r[-1]
+            self._correlations[new, : len(found)] = found
+        return r
