@@ -47,6 +47,11 @@ class Iteration:
         self.input_gain: Coefficient = 1.0
         """The size of y's latest coefficient that was not zero. Kept only with `spread`."""
 
+    def resume(self, estimates: Sequence[Array], residual: Array, feedback: Array) -> None:
+        """Go on from these estimates, newest first, and what the last `advance` returned."""
+        self._estimates.extend(estimates)
+        self._residual, self._feedback = residual, feedback
+
     def advance(self, estimate: Array | None, variance: Coefficient) -> tuple[Array, Array | None]:
         """The next residual and feedback −Γ̂x, from x[t] and V[t]. None stands for zero."""
         system = self._system
