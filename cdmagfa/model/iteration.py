@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from cdmagfa.errors import NumericalError
-from cdmagfa.model.arrays import Array, Coefficient, scaled
+from cdmagfa.model.arrays import Array, Coefficient, library_of, scaled
 from cdmagfa.model.detectors import Stage
 from cdmagfa.model.system import System
 
@@ -71,7 +71,7 @@ class Iteration:
 
         residual = scaled(step.matched_gain, self._signal)
         cancelled = _combine(zip(step.cancellation, self._estimates, strict=False))
-        if self._spread and np.all(step.matched_gain):
+        if self._spread and library_of(step.matched_gain) is np and np.all(step.matched_gain):
             self.input_gain = abs(step.matched_gain)
         if cancelled is not None and self._spread:
             cancelled = self._spread(cancelled, self.input_gain)
