@@ -12,11 +12,12 @@ from cdmagfa.model.system import System
 from cdmagfa.prediction.control import Estimates, control
 from cdmagfa.prediction.density_evolution import responses
 from cdmagfa.prediction.effective_field import Field, FieldRecursion
+from cdmagfa.prediction.pilot import fit_field
 from cdmagfa.prediction.population import error_chances, population, symbol_error_rate
-from cdmagfa.prediction.proposal import FieldFit, Proposal, design_proposal
+from cdmagfa.prediction.proposal import Proposal, design_proposal
 from cdmagfa.prediction.sampling import Line, Sample
 
-_PILOT_SIZES = (1 << 11, 1 << 13)
+_PILOT_SIZES = (1 << 11, 1 << 12, 1 << 13)
 
 
 @dataclass(frozen=True)
@@ -131,19 +132,6 @@ def _piloted_proposal(system: System, stages: int) -> Proposal:
     proposal = design_proposal(users, stages, [])
     for size in _PILOT_SIZES:
         sample = Sample(users, proposal, size, rng)
-        fits = [_fit(system, sample, stage) for stage in solve(system, sample)]
+        fits = [fit_field(system, sample, s.field, s.assumed_gain) for s in solve(system, sample)]
         proposal = design_proposal(users, stages, fits)
     return proposal
-
-
-def _fit(system: System, sample: Sample, stage: SolvedStage) -> FieldFit:
-    """The known parts of the field, plus a regression of the reaction on a b and η."""
-    field, signal = stage.field, sample.weights * sample.symbols
-    reaction = field.values - field.signal_gain * sample.symbols - field.noise
-    gain = float(signal @ reaction / (signal @ sample.symbols))
-    noise = sample.normals @ (sample.weights * (reaction - gain * sample.symbols))
-    return FieldFit(
-        field.signal_gain + gain,
-        field.factor + noise * (field.factor != 0),
-        system.estimator(sample.population.amplitudes, stage.assumed_gain).thresholds(),
-    )

@@ -35,6 +35,13 @@ class FieldFit:
     noise: Array
     thresholds: list[Coefficient]
 
+    def margins(self, users: Population) -> Array:
+        """[side, class]: the deviations from the mean down, and up, to a wrong decision."""
+        classes, means = np.arange(len(users.sent)), self.gain * users.symbols
+        edges = np.array(np.broadcast_arrays(-np.inf, *self.thresholds, np.inf, classes)[:-1])
+        gaps = [means - edges[users.sent, classes], edges[users.sent + 1, classes] - means]
+        return np.array(gaps) / np.linalg.norm(self.noise)
+
 
 def design_proposal(users: Population, stages: int, fits: list[FieldFit]) -> Proposal:
     """The plain law, and for each stage a copy centred where its errors happen."""
@@ -59,14 +66,11 @@ def design_proposal(users: Population, stages: int, fits: list[FieldFit]) -> Pro
 
 def _error_centres(users: Population, fits: list[FieldFit]) -> Iterator[tuple[Array, Array, Array]]:
     """By stage and side: each class's share of the errors, and the direction and distance there."""
-    classes = np.arange(len(users.sent))
     for fit in fits:
         deviation = np.linalg.norm(fit.noise)
         if deviation == 0:
             continue
-        edges = np.array(np.broadcast_arrays(-np.inf, *fit.thresholds, np.inf, classes)[:-1])
-        for side, edge in ((-1, edges[users.sent, classes]), (1, edges[users.sent + 1, classes])):
-            margins = side * (edge - fit.gain * users.symbols) / deviation
+        for side, margins in zip((-1, 1), fit.margins(users), strict=True):
             log_errors = np.log(users.probabilities) + log_ndtr(-np.clip(margins, -1e3, 1e3))
             if np.isfinite(margins).any():
                 distances = side * np.where(margins < np.inf, np.clip(margins, 0, _MAX_DISTANCE), 0)
