@@ -1,7 +1,8 @@
 """Running a detector on a batch of received frames."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from cdmagfa.model.estimators import Estimator
 from cdmagfa.model.iteration import Iteration, check_finite
 from cdmagfa.model.system import System
 from cdmagfa.simulation.codes import Codes
+
+T = TypeVar("T")
 
 
 class Detected(NamedTuple):
@@ -23,6 +26,22 @@ class Detected(NamedTuple):
     """What turns these fields into decisions and LLRs."""
 
 
+@dataclass(frozen=True)
+class Response(Generic[T]):
+    """What the users' half of a stage hands to the next stage, and its outcome for the caller."""
+
+    estimates: Array
+    variance: Coefficient
+    """Each frame's V, if the rule uses it."""
+    mean_square: float
+    """Of the fields."""
+    outcome: T
+
+
+Respond = Callable[[System, Estimator, Array, Array | None], Response[T]]
+"""From Sᴴ residual, which it may overwrite, and the feedback. Their sum is the field."""
+
+
 def run_detector(
     system: System,
     codes: Codes,
@@ -32,6 +51,18 @@ def run_detector(
     responses: Sequence[float] = (),
 ) -> Iterator[Detected]:
     """Stages 0 to `stages`. `amplitudes` has K columns, which serve both I and Q."""
+    return run_stages(system, codes, received, amplitudes, stages, responses, detect)
+
+
+def run_stages(
+    system: System,
+    codes: Codes,
+    received: Array,
+    amplitudes: Array | None,
+    stages: int,
+    responses: Sequence[float],
+    respond: Respond[T],
+) -> Iterator[T]:
     if amplitudes is not None:
         amplitudes = np.tile(amplitudes, system.constellation.dimensions)
     iteration = Iteration(system, received, responses, codes.spread)
@@ -42,17 +73,27 @@ def run_detector(
     for stage in range(stages + 1):
         with np.errstate(over="ignore", invalid="ignore"):
             residual, feedback = iteration.advance(estimates, variance)
-            fields = codes.despread(residual, iteration.input_gain)
-            if feedback is not None:
-                fields += feedback
-            check_finite(np.vdot(fields, fields) / fields.size, stage)
+            matched = codes.despread(residual, iteration.input_gain)
             estimator = system.estimator(amplitudes, iteration.signal_gain)
-            if system.rule.uses_variance:
-                estimates, variances = estimator.with_variances(fields)
-                variance = _frame_means(variances)
-            else:
-                estimates = estimator(fields)
-        yield Detected(fields, estimates, estimator)
+            response = respond(system, estimator, matched, feedback)
+        check_finite(response.mean_square, stage)
+        estimates, variance = response.estimates, response.variance
+        yield response.outcome
+
+
+def detect(
+    system: System, estimator: Estimator, fields: Array, feedback: Array | None
+) -> Response[Detected]:
+    if feedback is not None:
+        fields += feedback
+    variance: Coefficient = 0.0
+    if system.rule.uses_variance:
+        estimates, variances = estimator.with_variances(fields)
+        variance = _frame_means(variances)
+    else:
+        estimates = estimator(fields)
+    mean_square = float(np.vdot(fields, fields)) / fields.size
+    return Response(estimates, variance, mean_square, Detected(fields, estimates, estimator))
 
 
 def _frame_means(values: Array) -> Array:

@@ -2,11 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
 
 from cdmagfa.model.system import System, user_count
+from cdmagfa.simulation.gaussian import precision
 
-_BATCH_VALUES = 1 << 15
-_BATCH_BYTES = 1 << 22
+_BATCH_VALUES = 1 << 17
+_BATCH_BYTES = {"packed": 1 << 22, "stored": 1 << 22, "matrix-free": 1 << 23}
 
 
 @dataclass(frozen=True)
@@ -40,27 +44,63 @@ class FiniteSystem:
         return replace(self.system, beta=self.users / self.chips)
 
     @property
+    def compressed(self) -> bool:
+        """Whether the chips look the same in every basis, so that a small one may be chosen."""
+        return self.spreading == "gaussian" and not self.system.correlation
+
+    @cached_property
+    def method(self) -> str:
+        """How S is held. Gaussian chips take the faster of two ways, both exact."""
+        if self.spreading != "gaussian":
+            return "packed"
+        return min(("stored", "matrix-free"), key=self._nanoseconds)
+
+    def _axes(self, method: str) -> int:
+        """The length of a chip vector."""
+        if not self.compressed:
+            return self.chips
+        return min(self.chips, self.users if method == "stored" else self.stages + 2)
+
+    @property
     def code_bytes(self) -> int:
         """The memory of one frame's S."""
-        if self.spreading == "gaussian":
-            axes = self.chips if self.system.correlation else min(self.chips, self.stages + 2)
-            return 16 * self.dimensions * (self.stages + 1) * (self.users + axes)
-        return 256 * self.dimensions * math.ceil(self.chips / 32) * math.ceil(self.users / 32)
+        axes = self._axes(self.method)
+        if self.method == "packed":
+            return 256 * self.dimensions * math.ceil(axes / 32) * math.ceil(self.users / 32)
+        if self.method == "stored":
+            return 4 * self.frame_dimensions * axes
+        size = np.dtype(precision(self.users, axes)).itemsize
+        return 2 * size * self.dimensions * (self.stages + 1) * (self.users + axes)
 
     @property
     def batch(self) -> int:
         """Frames per batch: enough to hide Python's overhead, few enough to stay in cache."""
-        return max(1, min(_BATCH_VALUES // self.frame_dimensions, _BATCH_BYTES // self.code_bytes))
+        by_bytes = _BATCH_BYTES[self.method] // self.code_bytes
+        return max(1, min(_BATCH_VALUES // self.frame_dimensions, by_bytes))
 
     @property
     def memory(self) -> int:
         """An estimate of the bytes that a batch needs."""
-        vectors = 8 * self.frame_dimensions * (12 + self.system.rule.depth)
-        tables = 0 if self.spreading == "gaussian" else 40 * self.chips
-        return self.batch * (self.code_bytes + vectors + tables)
+        arrays = 10 + self.system.rule.depth + 3 * self.system.constellation.size
+        vectors = 8 * self.dimensions * (arrays * self.users + 10 * self._axes(self.method))
+        counts = 24 * (self.stages + 1)
+        random_bits = 1.2 * self.code_bytes if self.method == "stored" else 0
+        return round(self.batch * (self.code_bytes + random_bits + vectors + counts))
 
     @property
     def seconds_per_trial(self) -> float:
         """A rough cost. It sets the size of units, so it must not depend on the machine."""
-        per_user = 2e-8 if self.spreading == "gaussian" else 1e-8 + 5e-11 * self.chips
-        return (self.stages + 1) * self.frame_dimensions * per_user
+        return 1e-9 * self._nanoseconds(self.method)
+
+    def _nanoseconds(self, method: str) -> float:
+        """For one frame, as fitted on one core with AVX2."""
+        stages, users, axes = self.stages + 1, self.users, self._axes(method)
+        if method == "packed":
+            stage = 30 + users * (4 + 0.04 * self.dimensions * axes)
+        elif method == "stored":
+            stage = 80 + users * (4 + axes * (0.45 + 3 / stages))
+        else:
+            slowness = 1 if precision(users, axes) == np.float32 else 3
+            stage = 1000 + slowness * (users + axes) * (8 + 0.6 * stages)
+        correlating = 10 * self.chips if self.system.correlation else 0
+        return stages * self.dimensions * (stage + correlating)

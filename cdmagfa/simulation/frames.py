@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,11 @@ from cdmagfa.simulation.codes import RandomCodes
 from cdmagfa.simulation.correlation import CorrelatedCodes
 from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.gaussian import GaussianCodes
+from cdmagfa.simulation.normals import Normals
+from cdmagfa.simulation.stored import StoredCodes
+
+_FEW_CHIPS = 1000
+"""With fewer packed chips than this, NumPy's own normals would be a large part of the work."""
 
 
 @dataclass(frozen=True)
@@ -28,14 +33,14 @@ class Frames:
     received: Array
 
 
-def batches(finite: FiniteSystem, trials: int, rng: np.random.Generator) -> Iterator[Frames]:
+def batches(finite: FiniteSystem, trials: int, normals: Normals) -> Iterator[Frames]:
     for first in range(0, trials, finite.batch):
-        yield draw_frames(finite, rng, min(finite.batch, trials - first))
+        yield draw_frames(finite, normals, min(finite.batch, trials - first))
 
 
-def draw_frames(finite: FiniteSystem, rng: np.random.Generator, frames: int) -> Frames:
-    system = finite.system
-    codes = _draw_codes(finite, rng, frames)
+def draw_frames(finite: FiniteSystem, normals: Normals, frames: int) -> Frames:
+    system, rng = finite.system, normals.rng
+    codes = _draw_codes(finite, normals, frames)
     if system.correlation:
         codes = CorrelatedCodes(codes, finite.chips, system.correlation)
     sent = _draw_levels(system, rng, (frames, finite.frame_dimensions))
@@ -44,7 +49,11 @@ def draw_frames(finite: FiniteSystem, rng: np.random.Generator, frames: int) -> 
     if not system.users.equal_power:
         amplitudes = system.users.amplitude.draw(rng, (frames, finite.users)).astype(codes.dtype)
         symbols *= np.tile(amplitudes, finite.dimensions)
-    received = codes.spread(symbols) + math.sqrt(system.noise) * codes.noise()
+    received = codes.spread(symbols)
+    if finite.method == "packed" and finite.chips < _FEW_CHIPS:
+        received += normals(received.shape, math.sqrt(system.noise))
+    else:
+        received += math.sqrt(system.noise) * codes.noise()
     return Frames(codes, sent, amplitudes, symbols, received)
 
 
@@ -54,13 +63,16 @@ def _draw_levels(system: System, rng: np.random.Generator, shape: tuple[int, int
     return rng.integers(system.constellation.size, size=shape, dtype=np.int8)
 
 
-def _draw_codes(finite: FiniteSystem, rng: np.random.Generator, frames: int) -> RandomCodes:
-    shape = (frames, finite.chips, finite.users)
-    if finite.spreading == "gaussian":
+def _draw_codes(finite: FiniteSystem, normals: Normals, frames: int) -> RandomCodes:
+    rng, shape = normals.rng, (frames, finite.chips, finite.users)
+    if finite.method == "stored":
+        return StoredCodes(normals, *shape, finite.dimensions, finite.compressed)
+    if finite.method == "matrix-free":
         # How much these codes draw depends on the detector, so they get a stream of their own.
         own = np.random.Generator(np.random.SFC64(rng.bit_generator.random_raw(2)))
-        compressed = not finite.system.correlation
-        return GaussianCodes(own, *shape, finite.stages, finite.dimensions, compressed)
+        return GaussianCodes(
+            replace(normals, rng=own), *shape, finite.stages, finite.dimensions, finite.compressed
+        )
     # Imported here because Numba takes longer to load than a short Gaussian run takes to finish.
     from cdmagfa.simulation.packed import PackedCodes
 

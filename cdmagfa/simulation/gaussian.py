@@ -17,9 +17,14 @@ from numpy.typing import DTypeLike
 
 from cdmagfa.model.arrays import Array, Coefficient
 from cdmagfa.simulation.codes import complex_rows, real_rows
+from cdmagfa.simulation.normals import Normals
 
 _LONGEST_IN_SINGLE_PRECISION = 1 << 15
 """Longer float32 sums of nearly equal terms drift, and would spoil the orthogonality."""
+
+
+def precision(users: int, axes: int) -> type[np.floating]:
+    return np.float32 if max(users, axes) <= _LONGEST_IN_SINGLE_PRECISION else np.float64
 
 
 def _project(rows: Array, vectors: Array) -> Array:
@@ -78,7 +83,7 @@ class GaussianCodes:
 
     def __init__(
         self,
-        rng: np.random.Generator,
+        normals: Normals,
         frames: int,
         chips: int,
         users: int,
@@ -86,12 +91,11 @@ class GaussianCodes:
         dimensions: int = 1,
         compressed: bool = True,
     ) -> None:
-        self._rng, self._frames, self._chips, self._users = rng, frames, chips, users
+        self._source, self._frames, self._chips, self._users = normals, frames, chips, users
         self._dimensions = dimensions
         self._axes = min(chips, stages + 2) if compressed else chips
         self._axes_used = 0 if compressed else chips
-        single = max(users, self._axes) <= _LONGEST_IN_SINGLE_PRECISION
-        self.dtype: type[np.floating] = np.float32 if single else np.float64
+        self.dtype = precision(users, self._axes)
         self._entries = np.result_type(self.dtype, np.complex64 if dimensions == 2 else self.dtype)
         self._deviation = 1 / math.sqrt(dimensions * chips)
         self._user_side = _Side(frames, stages + 1, users, self._axes, self._entries)
@@ -111,9 +115,9 @@ class GaussianCodes:
     def _vectors(self, rows: Array) -> Array:
         return complex_rows(rows) if self._dimensions == 2 else rows
 
-    def _normals(self, length: int) -> Array:
+    def _normals(self, length: int, deviation: float = 1.0) -> Array:
         shape = (self._frames, self._dimensions * length)
-        return self._rng.standard_normal(shape, self.dtype).view(self._entries)
+        return self._source(shape, deviation).astype(self.dtype, copy=False).view(self._entries)
 
     def _chip_normals(self) -> Array:
         used = self._axes_used
@@ -122,7 +126,7 @@ class GaussianCodes:
         vectors = np.zeros((self._frames, self._axes), self._entries)
         vectors[:, :used] = self._normals(used)
         freedom = self._dimensions * (self._chips - used)
-        vectors[:, used] = np.sqrt(self._rng.chisquare(freedom, self._frames))
+        vectors[:, used] = np.sqrt(self._source.rng.chisquare(freedom, self._frames))
         self._axes_used += 1
         return vectors
 
@@ -130,4 +134,4 @@ class GaussianCodes:
         return self._deviation * self._chip_normals()
 
     def _fresh_users(self) -> Array:
-        return self._deviation * self._normals(self._users)
+        return self._normals(self._users, self._deviation)

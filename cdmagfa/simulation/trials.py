@@ -1,51 +1,61 @@
 """Detecting drawn frames and counting what went wrong."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from functools import reduce
-from operator import add
+from collections.abc import Sequence
+from functools import partial, reduce
+from operator import add, or_
 
 import numpy as np
 
 from cdmagfa.model.arrays import Array
-from cdmagfa.model.transfer import TANH
-from cdmagfa.simulation.detection import Detected, run_detector
+from cdmagfa.model.transfer import TRANSFERS
+from cdmagfa.simulation.detection import Detected, run_detector, run_stages
 from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.frames import Frames, batches
+from cdmagfa.simulation.normals import Normals
 from cdmagfa.simulation.statistics import Tally
 
+_WORTH_COMPILING_SECONDS = 0.02
+"""Units grow with the work already done, so one this long is part of a run that repays Numba."""
 
-def _detect(finite: FiniteSystem, frames: Frames, responses: Sequence[float]) -> Iterator[Detected]:
-    system = finite.actual
-    if finite.spreading == "binary" and system.rule.transfer == TANH:
-        from cdmagfa.simulation.elementwise import tanh
 
-        system = replace(system, rule=replace(system.rule, transfer=replace(TANH, shape=tanh)))
-    return run_detector(
-        system, frames.codes, frames.received, frames.amplitudes, finite.stages, responses
-    )
+def _is_compiled(finite: FiniteSystem, trials: int) -> bool:
+    seconds = trials * finite.seconds_per_trial
+    return finite.spreading == "binary" or seconds >= _WORTH_COMPILING_SECONDS
 
 
 def _count(stage: Detected, frames: Frames) -> tuple[Array, int, float]:
     """The wrong bits of each frame, the wrong symbols, and the sum of a b x."""
     constellation = stage.estimator.constellation
     decided = stage.estimator.decide(stage.fields)
-    wrong_bits = constellation.bit_errors[frames.sent, decided]
-    wrong_symbols = wrong_bits.reshape(len(decided), constellation.dimensions, -1).any(axis=1)
+    wrong_bits = wrong = decided != frames.sent
+    if constellation.size > 2:
+        wrong_bits = constellation.bit_errors.astype(np.int8)[frames.sent, decided]
+    wrong_symbols = reduce(or_, np.hsplit(wrong, constellation.dimensions))
     overlap = float(np.vdot(stage.estimates, frames.symbols))
-    return wrong_bits.sum(axis=1), int(np.count_nonzero(wrong_symbols)), overlap
+    return wrong_bits.sum(axis=1, dtype=np.int32), int(np.count_nonzero(wrong_symbols)), overlap
 
 
-def _tally(finite: FiniteSystem, frames: Frames, responses: Sequence[float]) -> Tally:
-    by_stage = [_count(stage, frames) for stage in _detect(finite, frames, responses)]
-    return Tally.of(*map(np.array, zip(*by_stage, strict=True)))
+def _tally(
+    finite: FiniteSystem, frames: Frames, responses: Sequence[float], compiled: bool
+) -> Tally:
+    system = finite.actual
+    run = system, frames.codes, frames.received, frames.amplitudes, finite.stages, responses
+    if compiled and frames.codes.dtype == np.float32 and system.rule.transfer.name in TRANSFERS:
+        from cdmagfa.simulation.fused import respond_and_count
+
+        counts = run_stages(*run, partial(respond_and_count, frames.sent, frames.symbols))
+    else:
+        counts = (_count(stage, frames) for stage in run_detector(*run))
+    return Tally.of(*map(np.array, zip(*counts, strict=True)))
 
 
 def count_errors(
     finite: FiniteSystem, trials: int, rng: np.random.Generator, responses: Sequence[float] = ()
 ) -> Tally:
     """Simulate frames, each with its own code, symbols and noise."""
-    return reduce(add, (_tally(finite, each, responses) for each in batches(finite, trials, rng)))
+    compiled = _is_compiled(finite, trials)
+    drawn = batches(finite, trials, Normals(rng, compiled))
+    return reduce(add, (_tally(finite, frames, responses, compiled) for frames in drawn))
 
 
 def count_noise(
@@ -58,9 +68,11 @@ def count_noise(
 ) -> Array:
     """Histograms of sign(b) (u − k̂ a b) by stage, with a bin below and a bin above the edges."""
     counts = np.zeros((finite.stages + 1, edges.shape[1] + 1), np.int64)
-    for frames in batches(finite, trials, rng):
+    for frames in batches(finite, trials, Normals(rng, _is_compiled(finite, trials))):
         signs = np.sign(finite.system.constellation.levels).take(frames.sent)
-        for stage, detected in enumerate(_detect(finite, frames, responses)):
+        frame = frames.codes, frames.received, frames.amplitudes
+        run = run_detector(finite.actual, *frame, finite.stages, responses)
+        for stage, detected in enumerate(run):
             noise = signs * (detected.fields - signal_gain[stage] * frames.symbols)
             bins = np.searchsorted(edges[stage], noise.ravel())
             counts[stage] += np.bincount(bins, minlength=counts.shape[1])

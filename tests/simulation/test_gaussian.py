@@ -5,6 +5,7 @@ from support import DETECTORS, system_of, textbook
 from cdmagfa.prediction.density_evolution import responses
 from cdmagfa.simulation import gaussian
 from cdmagfa.simulation.gaussian import GaussianCodes
+from cdmagfa.simulation.normals import Normals
 from cdmagfa.simulation.trials import FiniteSystem, count_errors
 
 
@@ -12,7 +13,7 @@ from cdmagfa.simulation.trials import FiniteSystem, count_errors
 def test_the_answers_are_those_of_one_gaussian_matrix(monkeypatch, limit, tolerance):
     monkeypatch.setattr(gaussian, "_LONGEST_IN_SINGLE_PRECISION", limit)
     rng, frames, chips, users = np.random.default_rng(1), 4000, 6, 4
-    codes = GaussianCodes(rng, frames, chips, users, stages=20)
+    codes = GaussianCodes(Normals(rng), frames, chips, users, stages=20)
     x, calls = rng.standard_normal((frames, users)).astype(codes.dtype), []
     for _ in range(10):
         z = codes.spread(x)
@@ -38,7 +39,7 @@ def test_the_answers_are_those_of_one_gaussian_matrix(monkeypatch, limit, tolera
         ("soft-pic", 32, 8, 4, True),
     ],
 )
-def test_error_rates_match_a_stored_matrix(detector, chips, users, stages, faded):
+def test_error_rates_match_a_stored_matrix(monkeypatch, detector, chips, users, stages, faded):
     system = system_of(detector, users / chips, 6, amplitude="rayleigh" if faded else "constant")
     gains, rng, errors = responses(system, stages), np.random.default_rng(2), []
     for _ in range(2000):
@@ -51,6 +52,9 @@ def test_error_rates_match_a_stored_matrix(detector, chips, users, stages, faded
             fields = textbook.pic(S, y, system.noise, stages, "hard" in detector, gains or None, a)
         errors.append(np.sum(fields * b < 0, axis=1))
 
-    tally = count_errors(FiniteSystem(system, chips, stages, "gaussian"), 6000, rng, gains)
     combined = np.std(errors, axis=0) * (1 / 2000 + 1 / 6000) ** 0.5
-    assert np.all(np.abs(np.array(tally.errors) / 6000 - np.mean(errors, axis=0)) < 4 * combined)
+    for method in ("matrix-free", "stored"):
+        monkeypatch.setattr(FiniteSystem, "method", method)
+        tally = count_errors(FiniteSystem(system, chips, stages, "gaussian"), 6000, rng, gains)
+        gaps = np.array(tally.errors) / 6000 - np.mean(errors, axis=0)
+        assert np.all(np.abs(gaps) < 4 * combined)

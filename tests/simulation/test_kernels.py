@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.packed import any_kernel, drawn_matrices
 
-from cdmagfa.simulation import elementwise, kernels
+from cdmagfa.simulation import kernels
 from cdmagfa.simulation.packed import PackedCodes
 
 SIZES = st.integers(1, 200)
@@ -35,13 +35,6 @@ def test_every_frame_has_its_own_fair_code():
     signs = np.hstack(columns) * 300**0.5
     assert np.abs(signs.mean(axis=1)).max() < 4 / 60_000**0.5
     assert np.abs(signs @ signs.T / 60_000 - np.eye(4)).max() < 4 / 60_000**0.5
-
-
-def test_tanh_is_right_to_float32_rounding():
-    arguments = np.r_[np.linspace(-12, 12, 200_001), np.geomspace(1e-30, 1e30, 1000)].astype("f4")
-    values = elementwise.tanh(arguments)
-    np.testing.assert_allclose(values, np.tanh(arguments.astype(float)), rtol=4 * 2.0**-23)
-    assert np.abs(values).max() == 1
 
 
 def test_a_kernel_that_the_cpu_lacks_is_refused(gfa, monkeypatch):

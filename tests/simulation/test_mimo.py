@@ -16,6 +16,7 @@ from cdmagfa.simulation import trials
 from cdmagfa.simulation.codes import complex_rows
 from cdmagfa.simulation.detection import run_detector
 from cdmagfa.simulation.frames import draw_frames
+from cdmagfa.simulation.normals import Normals
 from cdmagfa.simulation.statistics import error_rates
 from cdmagfa.simulation.trials import FiniteSystem, count_errors, count_noise
 
@@ -27,6 +28,13 @@ DAMPED = {
 }
 GAINS = (0, 0.6, 0.4, 0.3, 0.2)
 RAYLEIGH = Users(Rician(0))
+
+
+@pytest.fixture(params=["packed", "stored", "matrix-free"])
+def spreading(request, monkeypatch):
+    """Each way of holding S, whatever the size."""
+    monkeypatch.setattr(FiniteSystem, "method", request.param)
+    return "binary" if request.param == "packed" else "gaussian"
 
 
 def system_for(detector, modulation, beta, ebn0_db, sigma2=None, **rest):
@@ -54,7 +62,6 @@ def matrices(frames, finite):
     return np.stack([vectors(each, finite) for each in columns], 2) * finite.dimensions**0.5
 
 
-@pytest.mark.parametrize("spreading", ["binary", "gaussian"])
 @pytest.mark.parametrize("detector", [*DETECTORS, DAMPED, DAMPED | {"signal_gain": [1.1] * 5}])
 @pytest.mark.parametrize(
     ("modulation", "users", "correlation"),
@@ -75,8 +82,11 @@ def test_frames_are_detected_and_counted_as_in_the_textbook(
     round_finely(monkeypatch)
     system = system_for(detector, modulation, 0.25, 6, 0.15, users=users, correlation=correlation)
     finite, rng = FiniteSystem(system, 44, 4, spreading), np.random.default_rng(1)
-    frames = draw_frames(replace(finite, stages=40), rng, 3)  # with room to read S afterwards
+    frames = draw_frames(
+        replace(finite, stages=40), Normals(rng), 3
+    )  # with room to read S afterwards
     monkeypatch.setattr(trials, "batches", lambda *_: [frames])
+    monkeypatch.setattr(trials, "_is_compiled", lambda *_: False)  # held to this in test_fused
     tally = count_errors(finite, 3, rng, GAINS)
     run = run_detector(system, frames.codes, frames.received, frames.amplitudes, 4, GAINS)
     fields = vectors(np.array([stage.fields for stage in run]), finite)
@@ -100,12 +110,11 @@ def test_frames_are_detected_and_counted_as_in_the_textbook(
     np.testing.assert_allclose(tally.overlaps, overlaps, rtol=1e-3)
 
 
-@pytest.mark.parametrize("spreading", ["binary", "gaussian"])
 @pytest.mark.parametrize(("chips", "users"), [(4, 2), (5, 7)])
 def test_complex_chips_are_circular_and_correlated_and_the_noise_is_white(spreading, chips, users):
     system = system_for("bp", "qpsk", users / chips, 0, correlation=0.6)
     finite, count = FiniteSystem(system, chips, 12, spreading), 6000
-    frames = draw_frames(finite, np.random.default_rng(1), count)
+    frames = draw_frames(finite, Normals(np.random.default_rng(1)), count)
     S = matrices(frames, finite)
     noise = vectors(frames.received, finite) - np.matvec(S, vectors(frames.symbols, finite))
     white = np.linalg.solve(textbook.correlation_factor(chips, 0.6), S) * chips**0.5
@@ -115,6 +124,21 @@ def test_complex_chips_are_circular_and_correlated_and_the_noise_is_white(spread
     covariance = draws.conj().T @ draws / count
     np.testing.assert_allclose(covariance, np.eye(len(covariance)), atol=4 / count**0.5)
     np.testing.assert_allclose(draws.T @ draws / count, 0, atol=5 / count**0.5)
+
+
+@pytest.mark.parametrize(("chips", "users"), [(6, 3), (3, 5)])
+def test_compressed_complex_chips_keep_the_law_of_the_matched_filter(spreading, chips, users):
+    system = system_for("bp", "qpsk", users / chips, 0)
+    finite, count = FiniteSystem(system, chips, 12, spreading), 20_000
+    frames = draw_frames(finite, Normals(np.random.default_rng(1)), count)
+    S = matrices(frames, finite)
+    W, h = S.conj().mT @ S, vectors(frames.codes.despread(frames.received), finite)
+    scatter = (1 - np.eye(users) * (spreading == "binary")) / chips
+    np.testing.assert_allclose(W.mean(axis=0), np.eye(users), atol=4 / (chips * count) ** 0.5)
+    np.testing.assert_allclose(W.var(axis=0), scatter * np.ones_like(W[0].real), 0.06, 1e-6)
+    noise = h - np.matvec(W, vectors(frames.symbols, finite))
+    covariance = noise.T @ noise.conj() / count / system.noise
+    np.testing.assert_allclose(covariance, np.eye(users), atol=5 / count**0.5)
 
 
 def simulated_reference():
@@ -207,11 +231,10 @@ def test_the_noise_of_one_user_is_counted_over_both_dimensions():
     np.testing.assert_allclose(np.cumsum(counts)[:-1] / 40_000, below, atol=0.01)
 
 
-@pytest.mark.parametrize("spreading", ["binary", "gaussian"])
-@pytest.mark.parametrize("chips", [8, 600])
-def test_all_detectors_see_the_same_frames(spreading, chips):
+def test_all_detectors_see_the_same_frames(monkeypatch, spreading):
+    monkeypatch.setattr(FiniteSystem, "batch", 50)
     finites = [
-        FiniteSystem(system_for(name, "qpsk", 0.25, 6), chips, 8, spreading)
+        FiniteSystem(system_for(name, "qpsk", 0.25, 9), 80, 8, spreading)
         for name in DETECTORS[:2] + DETECTORS[4:]
     ]
     first_stages = {measured(each, 3 * each.batch)[0].squares[0] for each in finites}

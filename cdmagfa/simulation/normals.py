@@ -1,0 +1,52 @@
+"""Normal draws by Box and Muller's transform, which unlike NumPy's own method has no branches."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from cdmagfa.model.arrays import Array, library_of
+
+
+def _box_muller(coarse: Any, fine: Any, turn: Any, deviation: Any) -> tuple[Any, Any]:
+    """Two normals from signed integers of 32, 8 and 32 bits. The tails reach to 7.4 σ."""
+    xp = library_of(coarse)
+    uniform = abs(coarse * 2.0**-31 + (fine + 128.5) * 2.0**-39)
+    radius = deviation * xp.sqrt(-2 * xp.log(uniform))
+    angle = turn * (math.pi * 2.0**-31)
+    return radius * xp.cos(angle), radius * xp.sin(angle)
+
+
+@cache
+def _kernel() -> Callable[..., None]:
+    from cdmagfa.simulation.fused import normals_kernel
+
+    return normals_kernel(_box_muller)
+
+
+@dataclass(frozen=True)
+class Normals:
+    """Float32 normals. Compiled or not, they are the same but for rounding."""
+
+    rng: np.random.Generator
+    compiled: bool = False
+
+    def __call__(self, shape: tuple[int, ...], deviation: float = 1.0) -> Array:
+        count = math.prod(shape)
+        pairs = 16 * math.ceil(count / 32)  # The kernel takes whole vectors.
+        bits = self.rng.bit_generator.random_raw(pairs + pairs // 8)
+        (coarse, turn), fine = (
+            bits[:pairs].view(np.int32).reshape(2, -1),
+            bits[pairs:].view(np.int8),
+        )
+        values = np.empty((2, pairs), np.float32)
+        if self.compiled:
+            _kernel()(coarse, fine, turn, deviation, values[0], values[1])
+        else:
+            values[0], values[1] = _box_muller(
+                coarse.astype("f4"), fine.astype("f4"), turn.astype("f4"), deviation
+            )
+        return values.ravel()[:count].reshape(shape)
