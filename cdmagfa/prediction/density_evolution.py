@@ -65,12 +65,14 @@ def _general_stages(system: System, stages: int, fields: NormalFields) -> Iterat
             variance = moments.variance
 
 
-def evolve(system: System, stages: int, order: int = _ORDER) -> Iterator[Moments]:
+def evolve(
+    system: System, stages: int, order: int = _ORDER, accuracy: float = 1e-11
+) -> Iterator[Moments]:
     """Stages 0 … stages, one at a time."""
     if system.correlation:
         raise ValueError("density evolution does not cover correlation")
     solve = _markov_stages if system.rule.markov else _general_stages
-    return solve(system, stages, NormalFields(system, order))
+    return solve(system, stages, NormalFields(system, order, accuracy))
 
 
 def density_evolution(system: System, stages: int) -> list[Moments]:

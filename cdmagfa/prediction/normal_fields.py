@@ -9,12 +9,12 @@ import numpy as np
 
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.system import System
+from cdmagfa.prediction import hermite
 from cdmagfa.prediction.population import error_chances, population, symbol_error_rate
-from cdmagfa.prediction.quadrature import Panels
+from cdmagfa.prediction.quadrature import BULK_EDGES, Panels
 from cdmagfa.prediction.staircase import Staircase, staircase
 
-_NEGLIGIBLE = 1e-10
-_COPIES_AT_ONCE = 256
+_STEPS_AT_ONCE = 192
 
 
 @dataclass(frozen=True)
@@ -40,53 +40,65 @@ class _Field:
     signal_gain: float
     stairs: Staircase
     edges: Array
-    error_shares: Array
-    """The root of each class's share of E e²."""
 
 
 class NormalFields:
-    """The stages so far."""
+    """The stages so far. `accuracy` bounds a class's error in E e e′, relative to all the noise."""
 
-    def __init__(self, system: System, order: int) -> None:
-        self._system, self._order = system, order
+    def __init__(self, system: System, order: int, accuracy: float) -> None:
+        self._system, self._order, self._accuracy = system, order, accuracy
         self._users = population(system)
         self._symbols = self._users.symbols
         self._fields: list[_Field] = []
+        self._series: list[Array] = []
+        self._square_errors: list[float] = []
 
     def add(self, gain: float, deviation: float, signal_gain: float) -> Moments:
         """The next stage, from its k̂, the deviation of its noise, and the receiver's κ."""
-        system, users, symbols = self._system, self._users, self._symbols
-        estimator = system.estimator(users.amplitudes, signal_gain)
+        users, symbols = self._users, self._symbols
+        estimator = self._system.estimator(users.amplitudes, signal_gain)
         stairs = staircase(estimator, len(symbols))
-        edges = stairs.edges(gain * symbols, np.array(deviation))
-        panels = Panels(edges, self._order + 4)
-        sent = panels.spread(symbols)
-        estimates, variances = system.estimator(
-            panels.spread(users.amplitudes), signal_gain
-        ).with_variances(gain * sent + deviation * panels.z)
-        errors = sent - estimates
-
-        def average(values: Array) -> float:
-            return float(users.probabilities @ panels.integrate(values))
-
-        squares = users.probabilities * panels.integrate(errors**2)
-        shares = np.sqrt(squares / (squares.sum() or 1))
-        if not system.rule.markov:
-            self._fields.append(_Field(gain, deviation, signal_gain, stairs, edges, shares))
+        field = _Field(
+            gain, deviation, signal_gain, stairs, stairs.edges(gain * symbols, deviation)
+        )
+        by_class = np.concatenate([self._alone(field, part) for part in self._parts(len(symbols))])
+        error_signal, error_noise, square_error, variance = users.probabilities @ by_class[:, :4]
+        if not self._system.rule.markov:
+            self._fields.append(field)
+            self._series.append(by_class[:, 4:])
+            self._square_errors.append(square_error)
         bers, level_errors = error_chances(
             users.constellation, users.sent, gain * symbols, deviation, estimator.thresholds()
         )
-        error_signal = average(errors * sent)
         return Moments(
             ber=float(users.probabilities @ bers),
             ser=symbol_error_rate(users, level_errors),
-            overlap=1 - error_signal,
+            overlap=float(1 - error_signal),
             # Stein's lemma: it needs no derivative, so it serves for sgn too.
-            response=-average(panels.z * errors) / deviation if deviation else 0.0,
-            variance=average(variances),
-            square_error=float(squares.sum()),
-            error_signal=error_signal,
+            response=-float(error_noise) / deviation if deviation else 0.0,
+            variance=float(variance),
+            square_error=float(square_error),
+            error_signal=float(error_signal),
         )
+
+    def _parts(self, count: int) -> list[slice]:
+        """Few enough integrals at a time to stay in the cache."""
+        size = _STEPS_AT_ONCE // (self._users.constellation.size - 1)
+        return [slice(first, first + size) for first in range(0, count, size)]
+
+    def _alone(self, field: _Field, classes: slice) -> Array:
+        """By class: E of e a b, e z, e² and the variance, then e's Hermite series if needed."""
+        markov = self._system.rule.markov
+        bulk = BULK_EDGES if markov else hermite.CELL_EDGES
+        panels = Panels(field.edges[classes], self._order + 4, bulk)
+        sent = panels.spread(self._symbols[classes])
+        amplitudes = panels.spread(self._users.amplitudes[classes])
+        estimates, variances = self._system.estimator(amplitudes, field.signal_gain).with_variances(
+            field.gain * sent + field.deviation * panels.z
+        )
+        errors = sent - estimates
+        means = map(panels.integrate, (errors * sent, errors * panels.z, errors**2, variances))
+        return np.column_stack([*means] if markov else [*means, hermite.expand(panels, errors)])
 
     def error_products(self, covariances: Array) -> Array:
         """E[e e′] of the last stage with each earlier one, given their noises' covariances."""
@@ -97,20 +109,24 @@ class NormalFields:
         # An earlier field is `along · z` plus an independent part, at any correlation in [−1, 1].
         along = covariances / last.deviation if last.deviation else 0 * covariances
         across = np.sqrt(np.maximum(deviations**2 - along**2, 0))
-        stairs = Staircase.joined([field.stairs for field in earlier])
-        # By Cauchy and Schwarz, a class with little error at either stage adds little.
-        bounds = np.array([field.error_shares for field in earlier]) * last.error_shares
-        pairs = np.flatnonzero(bounds > _NEGLIGIBLE)
-        products = np.zeros(bounds.size)
-        count = max(1, _COPIES_AT_ONCE // stairs.shifts.shape[1])
-        for part in (pairs[first : first + count] for first in range(0, len(pairs), count)):
-            stages, classes = np.divmod(part, len(self._symbols))
-            products[part] = self._products(
-                classes, stairs.take(part), gains[stages], along[stages], across[stages]
+        correlations = np.clip(along / np.where(deviations > 0, deviations, 1), -1, 1)
+        products, bounds = hermite.products(self._series[-1], self._series[:-1], correlations)
+        # The series is slow where f is nearly a step and the two fields are nearly the same.
+        floor = self._system.noise / (1 + self._system.beta)
+        sizes = np.sqrt(self._square_errors)
+        allowed = self._accuracy * (floor + sizes[:-1] * sizes[-1])
+        slow = np.argwhere(bounds * self._users.probabilities > allowed[:, None])
+        for part in self._parts(len(slow)):
+            stages, classes = slow[part].T
+            span = earlier[stages[0] : stages[-1] + 1]
+            stairs = Staircase.joined([field.stairs for field in span])
+            stairs = stairs.take((stages - stages[0]) * len(self._symbols) + classes)
+            products[stages, classes] = self._integrate(
+                classes, stairs, gains[stages], along[stages], across[stages]
             )
-        return products.reshape(bounds.shape) @ self._users.probabilities
+        return products @ self._users.probabilities
 
-    def _products(
+    def _integrate(
         self, classes: Array, other: Staircase, gains: Array, along: Array, across: Array
     ) -> Array:
         last, symbols = self._fields[-1], self._symbols[classes]

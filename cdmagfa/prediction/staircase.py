@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdmagfa.model.arrays import Array
+from cdmagfa.model.arrays import Array, Coefficient
 from cdmagfa.model.estimators import Estimator, TwoLevelEstimator
 from cdmagfa.model.transfer import CLIP, TANH, Transfer
 from cdmagfa.prediction.quadrature import (
@@ -47,7 +47,7 @@ class Staircase:
     def take(self, rows: Array) -> "Staircase":
         return Staircase(self.transfer, *(array[rows] for array in self._arrays))
 
-    def edges(self, mean: Array, slope: Array, blur: Array | float = 0.0) -> Array:
+    def edges(self, mean: Array, slope: Coefficient, blur: Coefficient = 0.0) -> Array:
         """[row, edge]: where f, blurred by a normal, turns in `mean + slope · z`."""
         centres = (self.gain * mean)[:, None] + self.shifts
         slope, blur = (self.gain * slope)[:, None], (self.gain * blur)[:, None]
