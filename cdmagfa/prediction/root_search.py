@@ -27,8 +27,21 @@ class Root:
     """v."""
     gain: float
     """E."""
-    attracting: bool
-    """False on a middle branch, which the equations' own iteration leaves."""
+    jacobian: Array
+    """Of both equations, by (ln v, ln E)."""
+
+    @property
+    def attracting(self) -> bool:
+        """False on a middle branch, which the equations' own iteration leaves."""
+        (a, b), (c, d) = self.jacobian
+        return bool(a * d > b * c and a + d > 0)
+
+    def draws(self, start: Array, misses: Array) -> bool:
+        """Whether the equations are so nearly linear out to `start` that it leads here."""
+        (a, b), (c, d) = self.jacobian
+        distance = (a * d - b * c) * (start - np.log([self.noise, self.gain]))
+        after_step = distance - np.array([[d, -b], [-c, a]]) @ misses
+        return bool(np.linalg.norm(after_step) < 0.4 * np.linalg.norm(distance))
 
 
 def _log_gains(sigma2: float) -> Array:
@@ -39,6 +52,7 @@ def _log_gains(sigma2: float) -> Array:
     return np.concatenate([[math.log(1e-9 * scale)], low, high, [0.0]])
 
 
+@lru_cache(maxsize=4)  # SciPy and the Jacobian ask for a point again.
 def _averages(system: System, log_noise: float, log_gain: float) -> tuple[float, float]:
     output = single_user_output(system.rule, system.sigma2, math.exp(log_noise), math.exp(log_gain))
     return output.square_error, output.susceptibility
@@ -71,8 +85,7 @@ def _polish(system: System, start: Array) -> Root | None:
     point = root(misses, start, jac=jacobian, options={"xtol": 1e-14, "maxfev": 60}).x
     if np.abs(misses(point)).max() > _SOLVED:
         return None
-    (a, b), (c, d) = jacobian(point)
-    return Root(math.exp(point[0]), min(1.0, math.exp(point[1])), bool(a * d > b * c and a + d > 0))
+    return Root(math.exp(point[0]), min(1.0, math.exp(point[1])), jacobian(point))
 
 
 def find_roots(system: System) -> Iterator[Root]:
@@ -81,6 +94,7 @@ def find_roots(system: System) -> Iterator[Root]:
     # (1 − g)² never exceeds 4, which bounds v.
     lines = math.ceil(math.log1p(4 * system.beta / system.noise) / _NOISE_STEP) + 1
     found: list[Root] = []
+    tried: set[tuple[int, int]] = set()
     reported = 0
 
     def misses(log_noise: float) -> Array:
@@ -94,12 +108,16 @@ def find_roots(system: System) -> Iterator[Root]:
         least, most = corners.min(axis=0), corners.max(axis=0)
         # Near a spinodal a curve of zeros can slip between the corners.
         slack = np.minimum(most - least, 0.02) + 0.003
-        for cell in np.flatnonzero(np.all((least < slack) & (most > -slack), axis=0)):
+        for cell in np.flatnonzero(np.all((least < slack) & (most > -slack), axis=0)).tolist():
             around = (corners[:, :, cell] > 0) @ [2, 1]
             # Two roots near a spinodal share a cell, and each draws the corners on its side.
-            for start in np.array(
-                [(x, y) for x in (low, high) for y in log_gains[cell : cell + 2]]
-            ):
+            for corner, (row, column) in enumerate(((0, 0), (0, 1), (1, 1), (1, 0))):
+                start = np.array([(low, high)[row], log_gains[cell + column]])
+                if (place := (line + row, cell + column)) in tried:
+                    continue
+                tried.add(place)
+                if any(old.draws(start, corners[corner, :, cell]) for old in found):
+                    continue
                 if (new := _polish(system, start)) and not any(_same(new, old) for old in found):
                     found.append(new)
             must_cross = len(set(around)) == 4 and around[0] + around[2] == 3
