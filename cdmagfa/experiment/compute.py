@@ -80,7 +80,7 @@ def stationary(system: System) -> Json:
 def baselines(system: System) -> Json:
     from cdmagfa.prediction.baselines import baseline_bers
 
-    return {"bers": list(baseline_bers(system.beta, system.noise, system.users).items())}
+    return {"bers": list(baseline_bers(system).items())}
 
 
 def dynamic_threshold(system: System, horizon: int, seed: int | None) -> Json:
@@ -97,6 +97,8 @@ def stability_threshold(system: System, kind: str) -> Json:
 
 
 def optimal_thresholds(system: System) -> Json:
-    from cdmagfa.prediction.optimal import cusp, optimal_thresholds
+    from cdmagfa.prediction.optimal import cusps, load_curve
 
-    return {"loads": list(optimal_thresholds(system.noise).items()), "cusp": asdict(cusp())}
+    curve = load_curve(system)
+    loads = [(kind, b) for kind, each in curve.thresholds.items() for b in each if b < math.inf]
+    return {"loads": loads, "cusp": asdict(cusps(curve.channel)[0])}

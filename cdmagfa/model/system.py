@@ -38,7 +38,8 @@ class System:
     def is_optimal(self) -> bool:
         """Whether its stationary states are those of the optimal detector."""
         matched = math.isclose(self.sigma2, self.noise, rel_tol=1e-7)
-        return matched and self.rule.transfer == TANH and self.rule.reaction == "cancelled"
+        bayesian = self.rule.transfer == TANH and self.rule.reaction == "cancelled"
+        return matched and bayesian and self.users.informed and not self.correlation
 
     def estimator(self, amplitudes: Array | None, signal_gain: Coefficient = 1.0) -> Estimator:
         """f for users with these amplitudes (None: all 1), at a stage with this κ."""

@@ -92,8 +92,13 @@ class Users:
 
     @property
     def plain(self) -> bool:
-        """Whether a = 1 and p = ½, as the stationary theory assumes."""
+        """Whether a = 1 and p = ½, so that there is nothing to know."""
         return self.equal_power and self.p_plus == 0.5
+
+    @property
+    def informed(self) -> bool:
+        """Whether the receiver's beliefs about a and p are true."""
+        return self.known or self.plain
 
     def level_chances(self, constellation: Constellation) -> Array:
         """P(b) of each level."""

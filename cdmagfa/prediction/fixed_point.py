@@ -9,11 +9,10 @@ with G = 1 − E for PIC, and G = 0 where the reaction is cancelled.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import minimize_scalar
 from scipy.special import expit, ndtr
 
 from cdmagfa.errors import NumericalError
@@ -26,16 +25,6 @@ from cdmagfa.prediction.quadrature import normal_density, normal_rule
 _EDGES = np.concatenate([np.arange(-39.0, -9, 1.5), np.arange(-9.0, 9.1, 1.5)])
 _TOWARDS_ZERO = 2.5 ** np.arange(-15.0, 5)
 _OFFSETS = np.concatenate([-_TOWARDS_ZERO, [0], _TOWARDS_ZERO])
-
-
-def find_root(function: Callable[[float], float], low: float, high: float) -> float:
-    """The root in a bracket, to rounding error."""
-    root, result = brentq(
-        function, low, high, xtol=1e-300, rtol=1e-14, maxiter=500, full_output=True, disp=False
-    )
-    if not result.converged:
-        raise NumericalError(f"a root search did not converge between {low:g} and {high:g}")
-    return float(root)
 
 
 @dataclass(frozen=True)

@@ -1,117 +1,162 @@
 """The optimal (marginal posterior mode) detector, from the replica-symmetric solution.
 
-Its effective noise solves v = σ0² + β mmse(v), so β(v) = (v − σ0²) / mmse(v) traces every branch.
+Its effective noise solves 1/v = E[λ / (σ0² + λ x)], where the interference x is β ε(v). So
+β(v) = x(v)/ε(v) traces every branch, and x(v) = v − σ0² without correlation. The branches on which
+β(v) rises are locally stable. Between them it turns, any even number of times.
 """
 
 import math
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import minimize_scalar
-from scipy.special import ndtr
 
-from cdmagfa.model.detectors import BUILT_IN
-from cdmagfa.model.transfer import TANH
-from cdmagfa.prediction.fixed_point import find_root, single_user_output
-from cdmagfa.prediction.quadrature import bend_edges, normal_rule
+from cdmagfa.model.arrays import Array, Coefficient
+from cdmagfa.model.system import System
+from cdmagfa.prediction.roots import all_roots, find_root, peaks
+from cdmagfa.prediction.scalar_channel import LEAST_NOISE, ScalarChannel, scalar_channel
+from cdmagfa.prediction.spectrum import (
+    effective_noise,
+    interference,
+    mean_log,
+    mean_square_eigenvalue,
+)
 
-_LEAST_NOISE = 7.5e-4  # mmse is about 1e-291 here, and soon underflows
+_LEAST_LOG_ERROR = math.log(1e-291)
+_GRID_STEP = 0.1
+
+Branch = tuple[float, float]
+"""A range of v over which β(v) is monotonic."""
 
 
-def _mmse(noise: float) -> float:
-    return single_user_output(BUILT_IN["bp"], noise, noise, 1.0).square_error
-
-
-def _tangent_noise(noise: float) -> float:
-    """The σ0² at which β(v) turns at this v. It uses mmse′(v) = E[(1 − g²)²] / v²."""
-    output = single_user_output(BUILT_IN["bp"], noise, noise, 1.0)
-    assert output.slopes is not None
-    weights, slopes = output.slopes
-    return noise - output.square_error / float(weights @ slopes**2)
+def _grid(channel: ScalarChannel, least: float) -> Array:
+    """Values of v up to where even the strongest user is drowned, so that β(v) cannot turn."""
+    most = max(100 * channel.spacings.max(), 2 * least)
+    return np.geomspace(least, most, math.ceil(math.log(most / least) / _GRID_STEP) + 1)
 
 
 @dataclass(frozen=True)
 class Cusp:
-    """Where several fixed points first appear."""
+    """Where a pair of spinodals is born, as the noise falls."""
 
     beta: float
     noise: float
-    effective_noise: float
 
 
-@cache
-def cusp() -> Cusp:
-    peak = minimize_scalar(
-        lambda noise: -_tangent_noise(noise), bounds=(0.1, 1), options={"xatol": 1e-9}
-    )
-    return Cusp(float((peak.x + peak.fun) / _mmse(peak.x)), float(-peak.fun), float(peak.x))
+@lru_cache(maxsize=8)
+def cusps(channel: ScalarChannel) -> list[Cusp]:
+    """Without correlation, and by falling noise: several fixed points appear at the first."""
 
+    def turning_noise(noise: Coefficient) -> Array:
+        return noise - 1 / channel.growth(noise)
 
-@lru_cache(maxsize=256)
-def _turning_points(channel_noise: float) -> tuple[float, float] | None:
-    """The v at which the good branch ends, and the v at which the bad one begins."""
-    if channel_noise >= cusp().noise:
-        return None
-
-    def miss(noise: float) -> float:
-        return _tangent_noise(noise) - channel_noise
-
-    middle = cusp().effective_noise
-    good_end = _LEAST_NOISE if miss(_LEAST_NOISE) > 0 else find_root(miss, _LEAST_NOISE, middle)
-    return good_end, find_root(miss, middle, 10.0)
-
-
-def _free_energy(beta: float, channel_noise: float, noise: float) -> float:
-    mean, slope = np.array(1 / noise), np.array(noise**-0.5)
-    z, weights = normal_rule(bend_edges(TANH, mean, slope), 12)
-    information = math.log(2) - float(weights @ np.logaddexp(0, -2 * (mean + slope * z)))
-    ratio = channel_noise / noise
-    return information + (ratio - 1 - math.log(ratio)) / (2 * beta)
-
-
-def optimal_branches(beta: float, channel_noise: float) -> list[tuple[float, bool]]:
-    """The v of each branch, and whether it is locally stable. β(v) is monotonic between turns."""
-
-    def miss(noise: float) -> float:
-        return beta * _mmse(noise) - (noise - channel_noise)
-
-    ends = [channel_noise, *(_turning_points(channel_noise) or ()), 2 * channel_noise + beta + 10]
+    grid = _grid(channel, LEAST_NOISE)
+    pairs = [(float(turning_noise(v)), v) for v in peaks(turning_noise, grid, turning_noise(grid))]
     return [
-        (find_root(miss, low, high), index != 1)
-        for index, (low, high) in enumerate(pairwise(ends))
-        if (miss(low) >= 0) != (miss(high) >= 0)
+        Cusp((v - noise) / channel.error(v), noise)
+        for noise, v in sorted(pairs, reverse=True)
+        if noise > LEAST_NOISE and channel.log_error(v) > _LEAST_LOG_ERROR
     ]
 
 
-def _branches(beta: float, channel_noise: float) -> list[float]:
-    return [noise for noise, stable in optimal_branches(beta, channel_noise) if stable]
+@dataclass(frozen=True)
+class LoadCurve:
+    """β(v) at one σ0²."""
+
+    channel: ScalarChannel
+    noise: float
+    correlation: float
+
+    def _interference(self, v: Coefficient) -> Array:
+        return interference(self.correlation, self.noise, v)
+
+    @cached_property
+    def branches(self) -> list[Branch]:
+        """By rising v. The even ones are stable."""
+        offset = self.noise * mean_square_eigenvalue(self.correlation)
+
+        def descent(v: Coefficient) -> Array:
+            # d ln ε / d ln x − 1, with dv/dx = (x + σ0² E λ²) / v.
+            x = self._interference(v)
+            return x * (x + offset) / v * self.channel.growth(v) - 1
+
+        turns = all_roots(descent, _grid(self.channel, self.noise))
+        return list(pairwise([self.noise, *turns, math.inf]))
+
+    def load(self, v: float) -> float:
+        """β(v); infinite where it does not fit a float."""
+        if v == self.noise:
+            return 0.0
+        if v == math.inf or self.channel.log_error(v) < _LEAST_LOG_ERROR:
+            return math.inf
+        return float(self._interference(v)) / self.channel.error(v)
+
+    def _solve(self, beta: float, branch: Branch) -> tuple[float, bool]:
+        """The branch's v at this load and True, or else its nearer end and False."""
+
+        def miss(v: float) -> float:
+            return beta * self.channel.error(v) - float(self._interference(v))
+
+        # ε never exceeds 1, which bounds v.
+        low, most = branch[0], 2 * float(effective_noise(self.correlation, self.noise, beta))
+        high = max(low, min(branch[1], most))
+        before, after = miss(low), miss(high)
+        if (before >= 0) == (after >= 0):
+            return (low if abs(before) < abs(after) else high), False
+        return find_root(miss, low, high), True
+
+    def fixed_points(self, beta: float) -> list[tuple[float, bool]]:
+        """Each v in rising order, and whether it is locally stable."""
+        solved = enumerate(self._solve(beta, branch) for branch in self.branches)
+        return [(v, index % 2 == 0) for index, (v, exists) in solved if exists]
+
+    def free_energy(self, beta: float, v: float) -> float:
+        """I(v) − ε/(2v) + E ln(1 + βλε/σ0²)/(2β), up to a constant."""
+        x = self._interference(v)
+        chips = mean_log(self.correlation, x / self.noise) - x / v
+        return float(chips) / (2 * beta) - self.channel.equivocation(v)
+
+    def optimal_noise(self, beta: float) -> float:
+        """The v of least free energy."""
+        stable = [v for v, stable in self.fixed_points(beta) if stable]
+        return min(stable, key=lambda v: self.free_energy(beta, v))
+
+    def _crossing(self, good: Branch, bad: Branch) -> float:
+        """The load at which the worse branch's free energy falls below the better one's."""
+        low = max(self.load(good[0]), self.load(bad[0]))
+        high = min(self.load(good[1]), self.load(bad[1]), 1e6 * low)
+        if not low < high:
+            return math.inf
+        # At a cusp the window is narrower than free energies can resolve.
+        if high - low < 1e-6 * low:
+            return (low + high) / 2
+
+        def advantage(beta: float) -> float:
+            first, second = (self.free_energy(beta, self._solve(beta, b)[0]) for b in (good, bad))
+            return beta * (second - first)
+
+        return find_root(advantage, low, high) if advantage(low) > 0 > advantage(high) else math.inf
+
+    @cached_property
+    def thresholds(self) -> dict[str, list[float]]:
+        """In rising order, the loads at which a stable branch begins, ends, and takes over."""
+        stable, jumps = self.branches[::2], []
+        current = 0
+        # The optimal v rises with the load, but may pass over a branch.
+        while later := range(current + 1, len(stable)):
+            load, current = min((self._crossing(stable[current], stable[i]), i) for i in later)
+            jumps.append(load)
+        return {
+            "spinodal-low": sorted(self.load(first) for first, _ in stable[1:]),
+            "spinodal-high": sorted(self.load(last) for _, last in stable[:-1]),
+            "optimal": jumps,
+        }
 
 
-def optimal_ber(beta: float, channel_noise: float) -> float:
-    """The BER of the branch with the least free energy."""
-    noise = min(_branches(beta, channel_noise), key=lambda v: _free_energy(beta, channel_noise, v))
-    return float(ndtr(-1 / math.sqrt(noise)))
+_curve = lru_cache(maxsize=256)(LoadCurve)
 
 
-def optimal_thresholds(channel_noise: float) -> dict[str, float]:
-    """Those of the two spinodals and the equal-free-energy load that exist and fit a float."""
-    turns = _turning_points(channel_noise)
-    if turns is None:
-        return {}
-    high, low = ((noise - channel_noise) / _mmse(noise) for noise in turns)
-
-    def advantage(beta: float) -> float:
-        good, bad = (_free_energy(beta, channel_noise, v) for v in _branches(beta, channel_noise))
-        return bad - good
-
-    inset = 1e-6 * min(high - low, 1.0)
-    # The threshold grows only as ln(1/σ0²), so it is far below 100.
-    bracket = low + inset, min(high - inset, 100.0)
-    # At the cusp itself the window is narrower than free energies can resolve.
-    optimal = find_root(advantage, *bracket) if high - low > 1e-6 else (low + high) / 2
-    loads = {"spinodal-low": low, "spinodal-high": high, "optimal": optimal}
-    if turns[0] == _LEAST_NOISE:
-        del loads["spinodal-high"]
-    return loads
+def load_curve(system: System) -> LoadCurve:
+    channel = scalar_channel(system.constellation, system.users)
+    return _curve(channel, system.noise, system.correlation)

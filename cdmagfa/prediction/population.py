@@ -12,7 +12,7 @@ from scipy.special import log_ndtr, ndtr
 from cdmagfa.model.arrays import Array, Coefficient
 from cdmagfa.model.constellations import Constellation
 from cdmagfa.model.system import System
-from cdmagfa.model.users import Discrete, Lognormal, Rician
+from cdmagfa.model.users import AmplitudeLaw, Discrete, Lognormal, Rician
 
 _NEGLIGIBLE_LOG = 21.0
 
@@ -37,10 +37,7 @@ class Population:
 
 def population(system: System) -> Population:
     users, constellation = system.users, system.constellation
-    if isinstance(users.amplitude, Discrete):
-        amplitudes, weights = users.amplitude.levels()
-    else:
-        amplitudes, weights = _fading_rule(users.amplitude, system.noise, constellation)
+    amplitudes, weights = amplitude_rule(users.amplitude, system.noise, constellation)
     sent, chances = np.arange(constellation.size)[::-1], users.level_chances(constellation)[::-1]
     if _mirror_symmetric(system) and amplitudes.all():
         sent = sent[: len(sent) // 2]
@@ -61,10 +58,15 @@ def _mirror_symmetric(system: System) -> bool:
     return rule.transfer.odd and unbiased and rule.hears_first_stage
 
 
-def _fading_rule(
-    law: Rician | Lognormal, noise: float, constellation: Constellation
+def amplitude_rule(
+    law: AmplitudeLaw, noise: float, constellation: Constellation
 ) -> tuple[Array, Array]:
-    """The trapezoidal rule in ln a, over the range that matters to the power or to the errors."""
+    """Amplitudes and their probabilities.
+
+    For fading, the trapezoidal rule in ln a, over the range that matters to the power or errors.
+    """
+    if isinstance(law, Discrete):
+        return law.levels()
     step = min(0.2, law.spread / 3) if isinstance(law, Lognormal) else 0.35 * law.spread
     reach = min(40.0, 400 * step)
     if isinstance(law, Rician) and law.factor < 1000:

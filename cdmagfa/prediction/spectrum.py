@@ -38,6 +38,13 @@ def effective_noise(correlation: float, noise: Coefficient, interference: Coeffi
     return np.sqrt((noise * least + interference) * (noise / least + interference))
 
 
+def interference(correlation: float, noise: float, effective: Coefficient) -> Array:
+    """The inverse of `effective_noise`: the β ε that leaves this v."""
+    offset = noise * mean_square_eigenvalue(correlation)
+    excess = (effective - noise) * (effective + noise)
+    return excess / (offset + np.sqrt(offset**2 + excess))
+
+
 def mean_log(correlation: float, scale: Coefficient) -> Array:
     """E ln(1 + scale · λ)."""
     low = math.sqrt((1 - correlation) / (1 + correlation))

@@ -1,16 +1,17 @@
 """Every stationary state at a given load, with its stability."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
 from scipy.special import ndtr
 
 from cdmagfa.model.system import System
+from cdmagfa.prediction.baselines import scalar_ber
 from cdmagfa.prediction.fixed_point import at_value, flip_radius, single_user_output
-from cdmagfa.prediction.optimal import optimal_branches
-from cdmagfa.prediction.root_search import Root, find_roots
+from cdmagfa.prediction.optimal import load_curve
+from cdmagfa.prediction.root_search import find_roots
 
 
 @dataclass(frozen=True)
@@ -28,16 +29,29 @@ class State:
     multivalued: bool
 
 
-def _roots(system: System) -> Iterable[Root]:
-    if not system.is_optimal:
-        return find_roots(system)
-    # A matched detector has E = σ²/v, which leaves one equation.
-    branches = optimal_branches(system.beta, system.noise)
-    return [Root(noise, system.noise / noise, attracting) for noise, attracting in branches]
+def _optimal_states(system: System) -> Iterator[State]:
+    """A matched detector has E = σ0²/v and m = c = 1 − ε(v), which leaves one equation."""
+    curve = load_curve(system)
+    for noise, attracting in curve.fixed_points(system.beta):
+        gain, error = system.noise / noise, curve.channel.error(noise)
+        at = system.beta * error * float(curve.channel.growth(noise))
+        yield State(
+            ber=scalar_ber(system, noise),
+            m=1 - error,
+            c=1 - error,
+            chi=error / system.noise,
+            E=gain,
+            F=gain**2 * noise,
+            G=0.0,
+            at_value=at,
+            flip_radius=None,
+            stable=attracting and at <= 1,
+            multivalued=False,
+        )
 
 
-def _states(system: System) -> Iterator[State]:
-    for root in _roots(system):
+def _two_level_states(system: System) -> Iterator[State]:
+    for root in find_roots(system):
         noise, gain = root.noise, root.gain
         output = single_user_output(system.rule, system.sigma2, noise, gain)
         at, flip = (
@@ -57,6 +71,14 @@ def _states(system: System) -> Iterator[State]:
             stable=root.attracting and at <= 1 and (flip is None or flip <= 1),
             multivalued=output.multivalued,
         )
+
+
+def _states(system: System) -> Iterator[State]:
+    if system.is_optimal:
+        return _optimal_states(system)
+    if system.constellation.size > 2 or not system.users.plain or system.correlation:
+        raise ValueError("the stationary equations do not cover this system")
+    return _two_level_states(system)
 
 
 def stationary_states(system: System) -> list[State]:

@@ -4,14 +4,23 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache, partial
 
 import numpy as np
 
+from cdmagfa.errors import NumericalError
 from cdmagfa.model.system import System
 from cdmagfa.model.transfer import SIGN
-from cdmagfa.prediction import gfa
+from cdmagfa.prediction.baselines import scalar_ber
 from cdmagfa.prediction.density_evolution import evolve
-from cdmagfa.prediction.optimal import optimal_thresholds
+from cdmagfa.prediction.load_search import (
+    Bracket,
+    Test,
+    first_failure,
+    first_failure_near,
+    ladder,
+)
+from cdmagfa.prediction.optimal import load_curve
 from cdmagfa.prediction.stationary import State, best_state
 
 MAX_LOAD = 16.0
@@ -19,48 +28,44 @@ MAX_LOAD = 16.0
 MAX_STABILITY_LOAD = 1e6
 RELATIVE_MARGIN, ABSOLUTE_MARGIN = 0.1, 1e-3
 """A state counts as reached when the last two stages' BER is within these of its own."""
-_SAMPLES = 1 << 14
+_SAMPLES, _PILOT_SAMPLES = 1 << 14, 1 << 12
+_SEARCH_ACCURACY, _SETTLED = 1e-6, 1e-8
 
-Bracket = tuple[float, float]
-
-
-def _ladder(first: float, last: float, growth: float) -> list[float]:
-    return [first * growth**step for step in range(math.ceil(math.log(last / first, growth)))] + [
-        last
-    ]
+Dynamics = Callable[[System], float]
+"""The larger BER of the last two stages."""
 
 
-def _first_failure(
-    fails: Callable[[float], bool], loads: list[float], resolution: float
-) -> Bracket | None:
-    """Try the loads upwards until one fails, then bisect to the given relative resolution."""
-    low = 0.0
-    for high in sorted(loads):
-        if fails(high):
+def _state_evolution(horizon: int, system: System) -> float:
+    """Matched bp's density evolution is v ← σ0² + β ε(v), along which v only falls."""
+    channel, noise = load_curve(system).channel, system.noise + system.beta
+    for _ in range(horizon - 1):
+        noise, before = system.noise + system.beta * channel.error(noise), noise
+        if math.isclose(noise, before, rel_tol=1e-14):
             break
-        low = high
-    else:
-        return None
-    while high - low > resolution * high:
-        if high < 1e-9:
-            return None
-        middle = (low + high) / 2
-        low, high = (low, middle) if fails(middle) else (middle, high)
-    return low, high
+    return scalar_ber(system, noise)
 
 
-def dynamic_threshold(
-    system: System, horizon: int, rng: np.random.Generator | None
-) -> Bracket | None:
-    """The least load at which `horizon` stages from x = 0 miss the best stationary state.
+def _density_evolution(horizon: int, system: System) -> float:
+    last: deque[float] = deque(maxlen=4)
+    try:
+        for stage in evolve(system, horizon, accuracy=_SEARCH_ACCURACY):
+            last.append(stage.ber)
+            if len(last) == 4 and max(last) - min(last) <= _SETTLED * min(last):
+                break
+    except NumericalError:  # An overloaded ORC-PIC's κ turns negative, and it cannot go on.
+        return math.inf
+    return max(last[-2], last[-1])
 
-    With a generator, the dynamics are the GFA's on one sample, which is kept for all loads. The
-    absolute margin makes importance sampling needless. Without, they are density evolution's.
-    """
-    sample = None
-    if rng is not None:
-        sample = gfa.plain_sample(system, horizon, _SAMPLES, rng)
 
+def _sampled(system: System, horizon: int, size: int, rng: np.random.Generator) -> Dynamics:
+    """The GFA on one sample for all loads. The absolute margin spares importance sampling."""
+    from cdmagfa.prediction import gfa  # Slow to load, and only PIC needs it.
+
+    sample = gfa.plain_sample(system, horizon, size, rng)
+    return lambda loaded: max([stage.ber for stage in gfa.solve(loaded, sample)][-2:])
+
+
+def _misses_best_state(system: System, dynamics: Dynamics, factor: float = 1.0) -> Test:
     def fails(beta: float) -> bool:
         loaded = replace(system, beta=beta)
         best = best_state(loaded)
@@ -68,18 +73,45 @@ def dynamic_threshold(
         # decisions always fail the AT test, so they are judged by their BER alone.
         if best is None or not (best.stable or system.rule.transfer == SIGN):
             return True
-        last: deque[float] = deque(maxlen=2)
-        for stage in gfa.solve(loaded, sample) if sample else evolve(loaded, horizon):
-            last.append(stage.ber)
-            if system.rule.markov and len(last) == 2 and math.isclose(*last, rel_tol=1e-12):
-                break
-        return max(last) > (1 + RELATIVE_MARGIN) * best.ber + ABSOLUTE_MARGIN
+        return dynamics(loaded) > factor * ((1 + RELATIVE_MARGIN) * best.ber + ABSOLUTE_MARGIN)
 
-    # bp fails only between the spinodals, and near the cusp that window is narrow.
-    loads = _ladder(0.5, MAX_LOAD, 1.1 if system.rule.markov else 1.5)
+    return fails
+
+
+def _trial_loads(system: System) -> list[float]:
+    # bp fails only between the spinodals, and near a cusp that window is narrow.
+    loads = ladder(0.5, MAX_LOAD, 1.1 if system.rule.markov else 1.5)
     if system.is_optimal:
-        loads += [load for load in optimal_thresholds(system.noise).values() if load < MAX_LOAD]
-    return _first_failure(fails, loads, 1e-3 if sample else 1e-4)
+        kinds = load_curve(system).thresholds.values()
+        loads += [load for kind in kinds for load in kind if load < MAX_LOAD]
+    return loads
+
+
+@lru_cache(maxsize=16)
+def _pilot(system: System, horizon: int) -> Bracket | None:
+    """Where the replicates look first. It only saves them work, so its seed is fixed."""
+    dynamics = _sampled(system, horizon, _PILOT_SAMPLES, np.random.default_rng(0))
+    bracket = first_failure(_misses_best_state(system, dynamics), _trial_loads(system), 4e-3)
+    # A small sample cannot place a failure that sets in gradually.
+    abrupt = bracket and _misses_best_state(system, dynamics, 1.5)(1.02 * bracket[1])
+    return bracket if abrupt else None
+
+
+def dynamic_threshold(
+    system: System, horizon: int, rng: np.random.Generator | None
+) -> Bracket | None:
+    """The least load at which `horizon` stages from x = 0 miss the best stationary state.
+
+    With a generator, the dynamics are the GFA's. Without, they are density evolution's.
+    """
+    loads = _trial_loads(system)
+    if rng is None:
+        exact = _state_evolution if system.rule.markov and system.is_optimal else _density_evolution
+        return first_failure(_misses_best_state(system, partial(exact, horizon)), loads, 1e-4)
+    fails = _misses_best_state(system, _sampled(system, horizon, _SAMPLES, rng))
+    if pilot := _pilot(system, horizon):
+        return first_failure_near(sum(pilot) / 2, fails, loads, 1e-3)
+    return first_failure(fails, loads, 1e-3)
 
 
 def stability_threshold(system: System, kind: str) -> Bracket | None:
@@ -97,6 +129,6 @@ def stability_threshold(system: System, kind: str) -> Bracket | None:
     if system.rule.transfer == SIGN or system.is_optimal:
         return None
     # Small steps, because the period-two test passes again at high load.
-    bracket = _first_failure(fails, _ladder(0.02, MAX_STABILITY_LOAD, 1.2), 1e-7)
+    bracket = first_failure(fails, ladder(0.02, MAX_STABILITY_LOAD, 1.2), 1e-7)
     # A state that vanishes while still stable has no such threshold.
     return bracket if bracket and best_state(replace(system, beta=bracket[1])) else None

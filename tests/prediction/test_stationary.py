@@ -5,7 +5,7 @@ import pytest
 from support import DETECTORS, noise_of, q_function, reference
 
 import cdmagfa
-from cdmagfa.prediction import fixed_point, root_search
+from cdmagfa.prediction import root_search, roots
 
 
 def states(detector, beta, ebn0_db, **settings):
@@ -83,9 +83,9 @@ def test_no_state_is_said_so(gfa, table):
 
 @pytest.mark.parametrize("detector", ["bp", "soft-pic"])
 def test_a_solver_that_does_not_converge_says_so(gfa, monkeypatch, tmp_path, detector):
-    brentq = fixed_point.brentq
+    brentq = roots.brentq
     monkeypatch.setattr(root_search, "root", lambda f, start, **_: SimpleNamespace(x=start))
-    monkeypatch.setattr(fixed_point, "brentq", lambda *a, **k: brentq(*a, **k | {"maxiter": 1}))
+    monkeypatch.setattr(roots, "brentq", lambda *a, **k: brentq(*a, **k | {"maxiter": 1}))
     assert (
         "did not converge"
         in gfa(f"stationary fig3 --detector {detector} --out o --jobs 1", 1).stderr

@@ -3,9 +3,10 @@ import pytest
 from scipy.integrate import quad
 from scipy.stats import norm
 from support import noise_of, q_function
+from support.systems import matched
 
 import cdmagfa
-from cdmagfa.prediction.optimal import cusp
+from cdmagfa.prediction.optimal import cusps, load_curve
 
 
 def critical(detector, ebn0_db, **settings):
@@ -43,8 +44,9 @@ def test_spinodals_match_the_reference_and_bp_fails_at_the_lower():
 
 
 def test_published_thresholds():
-    # Jeon, Ghods, Maleki and Studer, arXiv:1811.01917, Table II.
-    assert (round(cusp().beta, 3), round(cusp().noise, 3)) == (1.475, 0.150)
+    # Jeon, Ghods, Maleki and Studer, arXiv:1811.01917.
+    (cusp,) = cusps(load_curve(matched("bp", "bpsk", 0.0, 8)).channel)
+    assert (round(cusp.beta, 3), round(cusp.noise, 3)) == (1.475, 0.150)
     noiseless = critical("bp", 80, stages=1000)
     assert load(noiseless, "spinodal-low") == pytest.approx(2.0854, abs=1e-4)
     assert load(noiseless, "dynamic") == pytest.approx(2.086, abs=1e-3)

@@ -1,0 +1,27 @@
+import math
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cdmagfa.prediction.load_search import first_failure, first_failure_near, ladder
+
+LOADS = ladder(0.5, 16, 1.5)
+
+
+@given(st.floats(0.01, 20), st.floats(0.01, 16) | st.none(), st.floats(0.95, 1.05))
+def test_a_guess_never_changes_the_bracket(threshold, guess, factor):
+    def fails(load):
+        return load > threshold
+
+    bracket = first_failure_near(guess or threshold * factor, fails, LOADS, 1e-3)
+    assert bracket == first_failure(fails, LOADS, 1e-3)
+    assert bracket[0] <= threshold < bracket[1] if threshold < 16 else bracket is None
+
+
+def test_a_good_guess_halves_the_trials():
+    def trials(search, *guess):
+        tried = []
+        search(*guess, lambda load: tried.append(load) or load > 0.6353, LOADS, 1e-3)
+        return len(tried)
+
+    assert trials(first_failure_near, 0.637) <= math.ceil(trials(first_failure) / 2)
