@@ -70,7 +70,8 @@ def _ingredients(value: Any) -> Iterator[object]:
     """A function's name, its module with all that this imports, and the values it closes over."""
     value = getattr(value, "__wrapped__", value)
     if not isinstance(value, FunctionType):
-        yield pickle.dumps(value)
+        # The pickle of a Numba type holds a number that differs between processes.
+        yield repr(value) if isinstance(value, numba.types.Type) else pickle.dumps(value)
         return
     yield value.__qualname__, value.__code__.co_firstlineno
     sources = list(dict.fromkeys([Path(value.__code__.co_filename), Path(__file__)]))

@@ -77,4 +77,5 @@ def _draw_codes(finite: FiniteSystem, normals: Normals, frames: int) -> RandomCo
     from cdmagfa.simulation.packed import PackedCodes
 
     noise, correlation = finite.system.noise, finite.system.correlation
-    return PackedCodes(rng, *shape, finite.kernel, finite.dimensions, noise, correlation)
+    level = float(np.abs(finite.system.constellation.levels).min())
+    return PackedCodes(rng, *shape, finite.kernel, finite.dimensions, noise, correlation, level)

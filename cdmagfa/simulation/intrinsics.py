@@ -6,6 +6,8 @@ bit is −1. They are stored as `matrix[frame, block, column, byte]`: a *block* 
 belongs to output 8b + d, so that a mask and a shift bring sums back into order.
 """
 
+import operator
+
 from llvmlite import ir
 from numba import types
 
@@ -52,51 +54,71 @@ def store_tile(
             target.at(column * BLOCK).store(part)
 
 
-def _round_inputs(inputs: Value, at: Value, count: Value, factor: Value, rounded: Value) -> Value:
-    """Write rint(factor · input) in whole columns, padded with zeros. Return Σ |rounded|."""
+def block_count(length: Value) -> Value:
+    return (length + (BLOCK - 1)) >> 6
+
+
+def _round_inputs(
+    inputs: Value, at: Value, count: Value, factor: Value, rounded: Value
+) -> tuple[Value, Value]:
+    """Write q = rint(factor · input), padded with zeros. Return Σ |q| and a bound per column."""
     zero = inputs.constant(inputs.kind.pointee, [0.0] * COLUMN)
-    total = zero.variable()
+    sizes, peaks = zero.variable(), zero.variable()
 
     def write(first: Value, values: Value) -> None:
         whole = (values * factor).call("rint.{}")
-        total.store(total.load() + whole.call("fabs.{}"))
+        sizes.store(sizes.load() + whole.absolute())
+        peaks.store(peaks.load().larger(whole.absolute()))
         rounded.at(first).store(whole.to(INT))
 
     with (count >> 3).times() as column:
         write(column << 3, inputs.at(at + (column << 3)).load(COLUMN))
-    # The last column may end at the end of the array.
     first = count & -COLUMN
-    inside = inputs.constant(INT, range(COLUMN)).below(count - first)
-    tail = inputs.at(at + first).as_pointer_to(zero.kind)
-    write(first, tail.call("masked.load.{}.p0", at.wrap(INT(1)), inside, zero, returns=zero.kind))
-
-    sizes = total.load()
-    for distance in (4, 2, 1):
-        sizes = sizes + sizes.pick(lane ^ distance for lane in range(COLUMN))
-    return sizes.lane(0).to(ir.DoubleType())
+    with first.below(count).when():  # A plain load might read past the end of the array.
+        inside = inputs.constant(INT, range(COLUMN)).below(count - first)
+        tail, alignment = inputs.at(at + first).as_pointer_to(zero.kind), at.wrap(INT(1))
+        write(first, tail.call("masked.load.{}.p0", alignment, inside, zero, returns=zero.kind))
+    return sizes.load().total().to(ir.DoubleType()), peaks.load().total().to(ir.DoubleType())
 
 
-round_inputs = vector_code(_round_inputs, types.float64)
+round_inputs = vector_code(_round_inputs, types.UniTuple(types.float64, 2))
 
 
-def _column_sizes(inputs: Value, at: Value) -> tuple[Value, Value]:
-    """Σ |q| over each half of a column."""
-    values = inputs.at(at).load(COLUMN)
-    sizes = values.call("smax.{}", values.like(0) - values)
-    for distance in (2, 1):
-        sizes = sizes + sizes.pick(lane ^ distance for lane in range(COLUMN))
-    return sizes.lane(0), sizes.lane(4)
+def _take_change(*arguments: Value) -> Value:
+    """Turn the inputs into what must be added to the sums, over 2^shift. Return the shift.
+
+    That is their change from the known inputs, or if they are smaller the inputs themselves.
+    """
+    inputs, columns, known, known_at, sums, sums_at, length = arguments
+    known, zero = known.at(known_at), inputs.constant(INT, [0] * COLUMN)
+    saving, bits = zero.variable(), zero.variable()
+    with columns.times() as column:
+        new, old = (each.at(column * COLUMN).load(COLUMN) for each in (inputs, known))
+        saving.store(saving.load() + new.absolute() - (new - old).absolute())
+    kept = saving.load().total().below(0).to(INT) ^ -1
+    with (length + 7 >> 3).times() as run:
+        sums.at(sums_at + run * 8).store(sums.at(sums_at + run * 8).load(8) & kept)
+    with columns.times() as column:
+        new, old = (each.at(column * COLUMN).load(COLUMN) for each in (inputs, known))
+        known.at(column * COLUMN).store(new)
+        inputs.at(column * COLUMN).store(new - (old & kept))
+        bits.store(bits.load() | new - (old & kept))
+    # Hard decisions share a power of two, without which they fit one plane.
+    common = bits.load().total(operator.or_) | 1 << 30
+    shift = common.call("cttz.{}", common.wrap(ir.IntType(1)(0)))
+    with columns.times() as column:
+        values = inputs.at(column * COLUMN)
+        values.store(values.load(COLUMN).shift_signed(shift))
+    return shift
 
 
-column_sizes = vector_code(_column_sizes, types.UniTuple(types.int32, 2))
+take_change = vector_code(_take_change, types.int32)
 
 
 @vector_code
-def scale_block(
-    sums: Value, at: Value, factor: Value, outputs: Value, outputs_at: Value, kept: Value
+def scale_sums(
+    sums: Value, at: Value, factor: Value, outputs: Value, to: Value, length: Value
 ) -> None:
-    """Write factor · sums for one block. The sums stay if `kept` is −1, and are cleared if 0."""
-    for first in range(0, BLOCK, 8):
-        values = sums.at(at + first).load(8)
-        outputs.at(outputs_at + first).store(values.to(outputs.kind.pointee) * factor)
-        sums.at(at + first).store(values & kept)
+    with (length + 7 >> 3).times() as run:
+        values = sums.at(at + run * 8).load(8).to(outputs.kind.pointee)
+        outputs.at(to + run * 8).store(values * factor)

@@ -34,12 +34,12 @@ def choose_kernel(requested: str) -> str:
 
 
 @cache
-def checked_kernel(requested: str, dtype: str) -> str:
+def checked_kernel(requested: str, dtype: str, small: bool) -> str:
     """The chosen kernel if it gets a small product right, or else the next one that does."""
     available = available_kernels()
     for name in available[available.index(choose_kernel(requested)) :]:
         try:
-            if _is_exact(name, dtype):
+            if _is_exact(name, dtype, small):
                 return name
             fault = "gave a wrong product"
         except Exception as error:  # A compiler that does not know the CPU can raise anything.
@@ -50,20 +50,19 @@ def checked_kernel(requested: str, dtype: str) -> str:
     raise RunError(f"no kernel works on this CPU: the portable one {fault}")
 
 
-def _is_exact(name: str, dtype: str) -> bool:
-    """Multiply S and Sᵀ by integers of every depth, whose sums float32 holds exactly."""
-    size, seed = 3 * TILE, 0
-    words = np.random.default_rng(seed).bit_generator.random_raw(size**2 // 64).view(np.uint32)
-    bits = words.reshape(3, 3, TILE, 1) >> np.arange(TILE, dtype=np.uint32) & 1
-    signs = 1 - 2 * bits.swapaxes(1, 2).reshape(size, size).astype(int)
-    rng = np.random.default_rng(seed)
-    matrices = draw_matrices(rng, 1, 1, size, size)
-    limits = np.tile([0, 31, 4095, 100_000], 3).repeat(8)
-    inputs = rng.integers(-limits, limits + 1)
-    return all(
-        np.array_equal(
-            Product(name, matrix, size, 1.0, 1.0)(inputs.astype(dtype)[None, None])[0, 0],
-            dense @ inputs,
-        )
-        for matrix, dense in zip(matrices, (signs, signs.T), strict=True)
-    )
+def _is_exact(name: str, dtype: str, small: bool) -> bool:
+    """Multiply S and Sᵀ by integers of each depth in turn, and then by a change in a few."""
+    tiles = 3 if small else 13
+    size = tiles * TILE
+    words = np.random.default_rng(0).bit_generator.random_raw(size**2 // 64)
+    bits = np.unpackbits(words.view(np.uint8), bitorder="little").reshape(tiles, tiles, TILE, TILE)
+    signs = 1 - 2.0 * bits.swapaxes(1, 2).reshape(size, size)
+    rng = np.random.default_rng(0)
+    for matrix, dense in zip(draw_matrices(rng, 1, 1, size, size), (signs, signs.T), strict=True):
+        product = Product(name, matrix, size, 1.0, 1.0)
+        vectors = [rng.integers(-limit, limit, size) for limit in (1 << 20, 1 << 16, 1 << 11, 31)]
+        for inputs in (*vectors, vectors[-1] + 4 * (rng.random(size) < 0.05)):
+            outputs = product(inputs.astype(dtype)[None, None])[0, 0]
+            if not np.array_equal(outputs, (dense @ inputs).astype(dtype)):
+                return False
+    return True

@@ -11,7 +11,7 @@ from cdmagfa.model.arrays import Array, Coefficient
 from cdmagfa.simulation.intrinsics import TILE
 from cdmagfa.simulation.kernels import checked_kernel
 from cdmagfa.simulation.layout import draw_matrices
-from cdmagfa.simulation.products import Product
+from cdmagfa.simulation.products import Product, is_small
 
 # The root mean square that each product's rounding may add to a field, in units of σ0. S b, S x
 # and Sᴴ z together come to 0.82e-3, which leaves room for the rounding of the floats around them.
@@ -20,20 +20,22 @@ _SINGLE_PRECISION_NOISE = 4e-6
 """Below this σ0², float32 itself would take a share of 1e-3 σ0."""
 
 
-def _step(error: float) -> float:
+def _step(error: float, level: float) -> float:
     """A step whose rounding, of variance step²/12, stays within `error`.
 
-    It divides 1, as 8 to 15 times a power of two, so that hard decisions are exact in one plane.
+    `level` is 8 to 15 times a power of two of steps. So symbols and hard decisions are exact, and
+    those of BPSK fit one plane.
     """
-    fraction, exponent = math.frexp(max(1 / (error * math.sqrt(12)), 8))
-    return 1 / math.ldexp(math.ceil(16 * fraction), exponent - 4)
+    fraction, exponent = math.frexp(max(level / (error * math.sqrt(12)), 8))
+    return level / math.ldexp(math.ceil(16 * fraction), exponent - 4)
 
 
 class PackedCodes:
     """A new N × K matrix for each frame: of ±1/√N, or with two dimensions of (±1 ± j)/√(2N).
 
     `noise` is σ0², which sets how finely the products round. `correlation` is that of a matrix L
-    which the caller puts before this one, and which magnifies that rounding.
+    which the caller puts before this one, and which magnifies that rounding. The constellation's
+    levels are whole multiples of `level`.
     """
 
     def __init__(
@@ -46,19 +48,25 @@ class PackedCodes:
         dimensions: int = 1,
         noise: float = _SINGLE_PRECISION_NOISE,
         correlation: float = 0.0,
+        level: float = 1.0,
     ) -> None:
         self._rng, self._frames, self._dimensions = rng, frames, dimensions
         self._chips, self._users = chips, users
-        # An error δ in x reaches the field as SᴴS δ, whose mean square is (1 + β E λ²) δ².
-        growth = 1 + users / chips * (1 + correlation**2) / (1 - correlation**2)
+        # An error δ in x reaches the field as SᴴS δ, whose mean square is (1 + β E λ²) δ² on
+        # average. The largest λ, up to twice E λ², allows for frames that a few modes dominate.
+        growth = 1 + users / chips * (1 + correlation) / (1 - correlation)
         single = noise >= _SINGLE_PRECISION_NOISE * growth / 2
         self.dtype: type[np.floating] = np.float32 if single else np.float64
         errors = _SPREAD_ERROR * math.sqrt(noise / growth), _DESPREAD_ERROR * math.sqrt(noise)
-        kernel = checked_kernel(kernel, np.dtype(self.dtype).name)
         matrices = draw_matrices(rng, frames, dimensions, chips, users)
-        scale = (dimensions * chips) ** -0.5
         self._spread, self._despread = (
-            Product(kernel, matrix, (dimensions - 1) * _padded(size) + size, scale, _step(error))
+            Product(
+                checked_kernel(kernel, self.dtype.__name__, is_small(matrix)),
+                matrix,
+                (dimensions - 1) * _padded(size) + size,
+                (dimensions * chips) ** -0.5,
+                _step(error, level),
+            )
             for matrix, size, error in zip(matrices, (chips, users), errors, strict=True)
         )
 
@@ -67,22 +75,20 @@ class PackedCodes:
         return self._rng.standard_normal(shape, dtype=np.float32).astype(self.dtype, copy=False)
 
     def spread(self, symbols: Array, gain: Coefficient = 1.0) -> Array:
-        return self._multiply(self._spread, symbols, gain, self._chips, 1)
+        return self._join(self._spread(self._part(symbols, self._users), gain), self._chips, 1)
 
     def despread(self, signal: Array, gain: Coefficient = 1.0) -> Array:
-        return self._multiply(self._despread, signal, gain, self._users, -1)
+        return self._join(self._despread(self._part(signal, self._chips), gain), self._users, -1)
 
-    def _multiply(
-        self, product: Product, rows: Array, gain: Coefficient, size: int, sign: int
-    ) -> Array:
-        inputs = np.require(rows, self.dtype, ["C", "W"]).reshape(
-            self._frames, self._dimensions, -1
-        )
-        parts = product(inputs, gain)
+    def _part(self, rows: Array, size: int) -> Array:
+        parts = np.ascontiguousarray(rows, self.dtype).reshape(self._frames, self._dimensions, size)
+        return parts if parts.flags.writeable else parts.copy()
+
+    def _join(self, parts: Array, size: int, sign: int) -> Array:
         if self._dimensions == 1:
             return parts[:, 0]
         outputs = np.empty((self._frames, 2, size), self.dtype)
-        _combiner(outputs.dtype.name)(parts, sign, outputs)
+        _combiner(self.dtype.__name__)(parts, sign, outputs)
         return outputs.reshape(self._frames, -1)
 
 

@@ -1,19 +1,16 @@
 """Multiplying ±1 chips by integers on any CPU: a byte picks one of 256 sums from memory."""
 
-import numba
-
-from cdmagfa.model.arrays import Array
-from cdmagfa.simulation.intrinsics import BLOCK, COLUMN, column_sizes
+from cdmagfa.simulation.intrinsics import BLOCK, COLUMN, TILE, block_count
 from cdmagfa.simulation.vectors import INT, Value, vector_code
 
-_CHUNK, _ENTRIES = 16, 1 << COLUMN
-"""Columns at a time, so that their tables fit the first-level cache."""
+_ENTRIES = 1 << COLUMN
+_COLUMNS = TILE // COLUMN
+_TILES = 4
+"""Tiles' worth of inputs at a time, so that their tables fit the first-level cache."""
 
 
-@vector_code
-def _tabulate(inputs: Value, at: Value, shift: Value, tables: Value, slot: Value) -> None:
-    """Write the signed sums of a column's inputs, times 2^shift."""
-    values = inputs.at(at).load(COLUMN) << shift
+def _tabulate(values: Value, table: Value) -> None:
+    """Write the signed sums of a column's inputs."""
     terms = [values.pick([bit] * 8) for bit in range(COLUMN)]
     sums = [values.like(0)]
     for bit, term in enumerate(terms[:3]):
@@ -22,49 +19,44 @@ def _tabulate(inputs: Value, at: Value, shift: Value, tables: Value, slot: Value
     for term in terms[3:]:
         sums = [each + term for each in sums] + [each - term for each in sums]
     for index, each in enumerate(sums):
-        tables.at(slot * _ENTRIES + 8 * index).store(each)
+        table.at(8 * index).store(each)
+
+
+def _add_tile(chips: Value, tables: Value, sums: Value) -> None:
+    for word in range(8):
+        words = [chips.at(c * BLOCK + 4 * word).as_pointer_to(INT).load() for c in range(_COLUMNS)]
+        for byte in range(4):
+            total = sums.at(8 * byte + word).load()
+            for column, bits in enumerate(words):
+                total += tables.at(column * _ENTRIES).at(bits >> 8 * byte & 255).load()
+            sums.at(8 * byte + word).store(total)
 
 
 @vector_code
-def _add_block(
-    matrix: Value, at: Value, tables: Value, starts: Value, count: Value, sums: Value, to: Value
-) -> None:
-    with at.like(BLOCK // 8).times() as part:
-        # These 8 bytes belong to 2 neighbouring outputs in each quarter of a half block.
-        first = sums.at(to + ((part >> 2) << 5) + ((part & 3) << 1))
-        targets = [first.at(byte // 4 + 8 * (byte % 4)) for byte in range(8)]
-        totals = [target.load().variable() for target in targets]
-        with count.times() as slot:
-            chips = matrix.at(at + (part << 3)).at(starts.at(slot).load())
-            table = tables.at(slot * _ENTRIES)
-            for byte, total in enumerate(totals):
-                total.store(total.load() + table.at(chips.at(byte).load().to(INT) & 255).load())
-        for target, total in zip(targets, totals, strict=True):
-            target.store(total.load())
-
-
-@numba.njit(inline="always")
-def portable_product(
-    matrix: Array,
-    frame: int,
-    inputs: Array,
-    used: int,
-    shift: int,
-    tables: Array,
-    starts: Array,
-    sums: Array,
-    sums_at: int,
-) -> None:
-    _, blocks, columns, _ = matrix.shape
-    count = 0
-    for column in range(used):
-        one, two = column_sizes(inputs, COLUMN * column)
-        if one | two:
-            _tabulate(inputs, COLUMN * column, shift, tables, count)
-            starts[count] = BLOCK * column
-            count += 1
-        if count == _CHUNK or column == used - 1:
-            for block in range(blocks):
-                at = (frame * blocks + block) * columns * BLOCK
-                _add_block(matrix, at, tables, starts, count, sums, sums_at + block * BLOCK)
-            count = 0
+def portable_product(*arguments: Value) -> None:
+    """Add 2^shift · matrix @ inputs to the sums, skipping tiles whose inputs are all zero."""
+    matrix, at, stride, inputs, columns, shift, scratch, sums, to, length = arguments
+    places = scratch.as_pointer_to(INT)
+    tables = places.at(16)
+    with ((columns + _COLUMNS - 1) >> 2).pieces(_TILES) as (first, tiles):
+        count = at.like(0).variable()
+        with tiles.times() as index:
+            source, slot = inputs.at((first + index) * TILE), count.load()
+            size = source.load(TILE).absolute().total()
+            with size.like(0).below(size).when():
+                with at.like(_COLUMNS).times() as column:
+                    table = tables.at((slot * _COLUMNS + column) * _ENTRIES)
+                    _tabulate(source.at(column * COLUMN).load(COLUMN) << shift, table)
+                places.at(slot).store(((first + index) * _COLUMNS * BLOCK).to(INT))
+                count.store(slot + 1)
+        with block_count(length).times() as block, count.load().times() as slot:
+            chips = matrix.at(at + block * stride).at(places.at(slot).load())
+            table, target = (
+                tables.at(slot * _COLUMNS * _ENTRIES).opaque(),
+                sums.at(to + block * BLOCK),
+            )
+            for line in range(_COLUMNS):
+                chips.at(stride + line * BLOCK).prefetch()
+            rows = (length - block * BLOCK).call("smin.{}", BLOCK)
+            with rows.pieces(TILE) as (row, _):
+                _add_tile(chips.at(row), table, target.at(row))

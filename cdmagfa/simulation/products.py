@@ -12,82 +12,75 @@ import numpy as np
 
 from cdmagfa.compiler import compile_kernel
 from cdmagfa.model.arrays import Array, Coefficient
-from cdmagfa.simulation.intrinsics import BLOCK, COLUMN, round_inputs, scale_block
+from cdmagfa.simulation.depths import SCRATCH_BYTES, large_product, small_product
+from cdmagfa.simulation.intrinsics import BLOCK, COLUMN, round_inputs, scale_sums, take_change
 from cdmagfa.simulation.layout import aligned_empty
 from cdmagfa.simulation.portable import portable_product
-from cdmagfa.simulation.shuffles import CHUNK, LEVELS, TABLE_BYTES, shuffle_product
+from cdmagfa.simulation.shuffles import LIMITS, MOST_COLUMNS
 
-_LARGEST_SUM = 2.0**30
+_LARGEST_SUM = 1 << 30
 """Σ |q| stays below this, so that no sum leaves 32 bits."""
-_REMEMBER_FROM = 1 << 14
-"""The bytes of a matrix from which it pays to look for inputs that have not changed."""
+_LARGEST_PEAK = LIMITS[4] // 2
+"""And that of a column below this, so that even its change fits four planes."""
+
+
+def is_small(matrix: Array) -> bool:
+    """Whether it would cost more to look for inputs that have not changed than it saves."""
+    return matrix[0].size <= MOST_COLUMNS * BLOCK
 
 
 @cache
-def product_kernel(name: str, real: str = "float32") -> Callable[..., float]:
-    add_product = portable_product if name == "portable" else shuffle_product(name)
+def product_kernel(name: str, real: str = "float32", small: bool = False) -> Callable[..., float]:
+    """The kernel returns 0, or else stops at a vector that is too large and returns its Σ |q|."""
+    add_product = portable_product if name == "portable" else large_product(name)
+    write_product = small_product(name)
 
     def multiply(
         matrix: Array,
         inputs: Array,
-        steps: Array,
+        gains: Array,
+        step: float,
         scale: float,
         outputs: Array,
         length: int,
         known: Array,
         sums: Array,
         work: Array,
-        tables: Array,
-        starts: Array,
+        scratch: Array,
     ) -> float:
-        """Return 0, or else the Σ |q| of a vector that is too large."""
         frames, parts, count = inputs.shape
-        remembers = len(known) > 0
-        columns = (count + COLUMN - 1) // COLUMN
-        for frame in range(frames):
-            step = steps[frame]
-            for part in range(parts):
-                vector = frame * parts + part
-                size = round_inputs(inputs, vector * count, count, 1 / step, work)
-                if not size < _LARGEST_SUM:
-                    return size
-                shift = sums_at = 0
-                if remembers:
-                    sums_at, change = vector * sums.shape[1], np.uint32(0)
-                    for index in range(count):
-                        change = np.uint32(change + abs(work[0, index] - known[vector, index]))
-                    if change >= size:
-                        for index in range(count):
-                            known[vector, index] = 0
-                        for index in range(sums.shape[1]):
-                            sums[vector, index] = 0
-                    bits = np.int32(0)
-                    for index in range(count):
-                        rounded = work[0, index]
-                        work[0, index] = difference = np.int32(rounded - known[vector, index])
-                        known[vector, index] = rounded
-                        bits = np.int32(bits | difference)
-                    # Hard decisions share a power of two, without which they fit one plane.
-                    while bits and not bits >> shift & 1:
-                        shift += 1
-                    for index in range(count if shift else 0):
-                        work[0, index] >>= shift
-                add_product(matrix, frame, work, columns, shift, tables, starts, sums, sums_at)
-                # The last block runs over into the next vector's place, which is written later.
-                for first in range(0, length, BLOCK):
-                    to = vector * length + first
-                    scale_block(sums, sums_at + first, scale * step, outputs, to, -int(remembers))
+        columns, stride = (count + COLUMN - 1) // COLUMN, matrix.shape[2] * BLOCK
+        for vector in range(frames * parts):
+            frame = vector >> parts - 1
+            unit = step * gains[min(frame, len(gains) - 1)]
+            size, peak = round_inputs(inputs, vector * count, count, 1 / unit, work)
+            if not (size < _LARGEST_SUM and peak < _LARGEST_PEAK):
+                return size
+            # The last block runs over into the next vector's place, which is written later.
+            at, factor, to = frame * matrix.strides[0], scale * unit, vector * length
+            if small:
+                write_product(
+                    matrix, at, stride, work, columns, peak, scratch, factor, outputs, to, length
+                )
+                continue
+            kept = vector * sums.shape[1]
+            shift = take_change(work, columns, known, vector * known.shape[1], sums, kept, length)
+            add_product(matrix, at, stride, work, columns, shift, scratch, sums, kept, length)
+            scale_sums(sums, kept, factor, outputs, to, length)
         return 0.0
 
     return compile_kernel(
         multiply,
-        f"f8(u1[:, :, :, ::1], {real}[:, :, ::1], f8[::1], f8, {real}[::1], intp,"
-        " i4[:, ::1], i4[:, ::1], i4[:, ::1], i4[::1], i4[::1])",
+        f"f8(u1[:, :, :, ::1], {real}[:, :, ::1], f8[::1], f8, f8, {real}[::1], intp,"
+        " i4[:, ::1], i4[:, ::1], i4[::1], u1[::1])",
     )
 
 
 class Product:
-    """scale · matrix[frame] @ inputs[frame, part], with inputs rounded to multiples of a step."""
+    """scale · matrix[frame] @ inputs[frame, part], with inputs rounded to multiples of a step.
+
+    There are one or two parts, and the inputs keep one shape and type from call to call.
+    """
 
     def __init__(self, kernel: str, matrix: Array, length: int, scale: float, step: float) -> None:
         self._kernel, self._matrix, self._length = kernel, matrix, length
@@ -98,37 +91,36 @@ class Product:
     def __call__(self, inputs: Array, gain: Coefficient = 1.0) -> Array:
         """The step is multiplied by `gain`: a positive number, or a column with one per frame."""
         frames, parts, count = inputs.shape
-        self._state = self._state or self._allocate(frames * parts, count)
-        steps = np.empty(frames)
-        steps[:, None] = gain * np.float64(self._step)
+        if not self._state:
+            self._prepare(inputs)
+        gains = np.array(gain, np.float64).ravel()
         space = np.empty(frames * parts * self._length + BLOCK, inputs.dtype)
-        multiply = product_kernel(self._kernel, inputs.dtype.name)
-        size = multiply(self._matrix, inputs, steps, self._scale, space, self._length, *self._state)
+        size = self._multiply(
+            self._matrix, inputs, gains, self._step, self._scale, space, self._length, *self._state
+        )
         outputs = space[:-BLOCK].reshape(frames, parts, self._length)
         if size == 0:
             return outputs
         if not math.isfinite(size):
             return np.full_like(outputs, np.nan)
         # Too many steps for 32 bits: multiply the leading digits and the rest separately.
-        ratio = 2.0 ** math.floor(math.log2(_LARGEST_SUM / count) - 1)
+        room = min(_LARGEST_SUM // count, _LARGEST_PEAK // COLUMN)
+        ratio = 1 << room.bit_length() - 2
         self._coarser = self._coarser or Product(
             self._kernel, self._matrix, self._length, self._scale, self._step * ratio
         )
-        unit = ratio * steps[:, None, None]
+        unit = ratio * self._step * gains[:, None, None]
         leading = (np.rint(inputs / unit) * unit).astype(inputs.dtype)
         return self._coarser(leading, gain) + self(inputs - leading, gain)
 
-    def _allocate(self, vectors: int, count: int) -> tuple[Array, ...]:
-        """The last rounded inputs and their sums, then the kernel's scratch space."""
-        remembered = vectors if self._matrix[0].size >= _REMEMBER_FROM else 0
-        shapes = [
-            (remembered, count),
-            (max(remembered, 1), self._matrix.shape[1] * BLOCK),
-            (LEVELS, COLUMN * (count // COLUMN + 1)),
-            (2 * CHUNK * TABLE_BYTES // 4,),
-            (2 * CHUNK,),
-        ]
-        arrays = tuple(aligned_empty(shape, np.int32) for shape in shapes)
-        for array in arrays[:3]:
-            array.fill(0)
-        return arrays
+    def _prepare(self, inputs: Array) -> None:
+        small = is_small(self._matrix) and self._kernel != "portable"
+        self._multiply = product_kernel(self._kernel, inputs.dtype.type.__name__, small)
+        _, blocks, columns, _ = self._matrix.shape
+        remembered = 0 if small else inputs.shape[0] * inputs.shape[1]
+        self._state = (
+            np.zeros((remembered, columns * COLUMN), np.int32),  # the last rounded inputs
+            np.zeros((remembered, blocks * BLOCK), np.int32),  # and their sums
+            np.zeros((columns + 1) * COLUMN, np.int32),
+            aligned_empty((SCRATCH_BYTES,), np.uint8),
+        )

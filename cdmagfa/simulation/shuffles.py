@@ -1,21 +1,15 @@
-"""Multiplying ±1 chips by integers with byte shuffles, as in T-MAC.
+"""Multiplying ±1 chips by integers with byte shuffles, the idea behind T-MAC.
 
 Half a byte of chips picks one of the 16 signed sums of 4 inputs q, and a byte shuffle makes 16, 32
-or 64 such picks at once. The tables hold T = (Σ ±q + Σ |q|) / 2, which lies in 0 … Σ |q|, cut into
-*planes* of 7 bits so that the two picks of a byte add without overflow. Each column takes only the
-planes that its inputs need: none, one or two, and what is left goes to a further *level*.
+or 64 such picks at once. The tables hold T = (Σ ±q + Σ |q|) / 2, which lies in 0 … Σ |q|. They are
+cut into *planes* of digits, so small that the two picks of a byte add up to a byte.
 """
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
-
-import numba
+from collections.abc import Callable, Iterator
 
 from cdmagfa.compiler import cpu_features
-from cdmagfa.model.arrays import Array
-from cdmagfa.simulation.intrinsics import BLOCK, COLUMN, column_sizes
-from cdmagfa.simulation.vectors import BYTE, INT, SHORT, Value, vector_code
+from cdmagfa.simulation.intrinsics import BLOCK
+from cdmagfa.simulation.vectors import BYTE, INT, SHORT, Value
 
 SHUFFLES = {
     "avx512": ("avx512bw", 64, "x86.avx512.pshuf.b.512"),
@@ -24,42 +18,58 @@ SHUFFLES = {
 }
 """Each kernel's instruction set, bytes in a register and instruction, fastest first."""
 
-LEVELS, _LEVEL_BITS, _PLANE_BITS = 3, 12, 7
-CHUNK = 256
-"""Columns at a time: their picks fit 16-bit sums, and their tables the first-level cache."""
-TABLE_BYTES = 64
+_DIGIT_BITS, _LOW_BITS = 7, 12
+_PLACES = (0, _DIGIT_BITS, _LOW_BITS, _LOW_BITS + _DIGIT_BITS)
+LIMITS = {planes: 256 << place for planes, place in enumerate(_PLACES, 1)}
+"""A column fits so many planes if its Σ |q| is below the limit."""
+PLANE_BYTES = 32
+MOST_COLUMNS = 256
+"""The picks of so many columns fit a sum of 16 bits."""
 
 
-@vector_code
-def _carry(inputs: Value, at: Value, next_level: Value) -> None:
-    """Split a column as q = low + 2¹² high, with |low| ≤ 2¹¹."""
-    values = inputs.at(at).load(COLUMN)
-    high = (values + (1 << _LEVEL_BITS - 1)).shift_signed(_LEVEL_BITS)
-    inputs.at(at).store(values - (high << _LEVEL_BITS))
-    inputs.at(at + next_level).store(high)
+def _pack(first: Value, second: Value) -> Value:
+    """Halve the width of lanes that fit: both vectors' lower halves, then their upper halves."""
+    narrow, instruction = (SHORT, "ssdw") if first.kind.element == INT else (BYTE, "uswb")
+    half = first.kind.count // 2
+    order = [part * half + lane for part in (0, 2, 1, 3) for lane in range(half)]
+    packed = first.pick(order, second).to(narrow)
+    # LLVM does not find this instruction by itself.
+    if "avx2" in cpu_features():
+        return first.call(f"x86.avx2.pack{instruction}", second, returns=packed.kind)
+    return packed
 
 
-@vector_code
-def _tabulate(inputs: Value, at: Value, tables: Value, slot: Value) -> None:
-    """Move a column into tables[slot, plane, half, entry]."""
-    values = inputs.at(at).load(COLUMN)
-    inputs.at(at).store(values.like(0))
-    # In each half, the 4 inputs and then their negatives. An entry adds those that are positive.
-    signed = values.pick(
-        [0, 1, 2, 3, 8, 9, 10, 11, 4, 5, 6, 7, 12, 13, 14, 15], values.like(0) - values
-    )
-    parts = signed.call("smax.{}", -32768).call("smin.{}", 32767).to(SHORT).call("smax.{}", 0)
+def tabulate(planes: int, values: Value, tables: Value) -> None:
+    """Write a column's tables[plane, half, entry]."""
+    # In each half of the column, the 4 inputs and then their negatives, with 0 for those below 0.
+    negated = values.like(0) - values
+    if planes <= 2:
+        pieces = [_pack(values, negated).larger(0)]
+    else:  # Tables are added up in 16 bits, so take the low and the high bits separately.
+        parts = values.larger(0), negated.larger(0)
+        pieces = [
+            _pack(*(part & (1 << _LOW_BITS) - 1 for part in parts)),
+            _pack(*(part >> _LOW_BITS for part in parts)),
+        ]
+    digits: list[Value] = []
+    for piece in pieces:
+        entries = _entries(piece)
+        if len(digits) + 1 < planes:
+            digits.append(_pack(*(each & (1 << _DIGIT_BITS) - 1 for each in entries)))
+            entries = [each >> _DIGIT_BITS for each in entries]
+        digits.append(_pack(*entries))
+    for plane, table in enumerate(digits):
+        tables.at(plane * PLANE_BYTES).store(table)
+
+
+def _entries(parts: Value) -> list[Value]:
+    """Entries 0 to 7 of both halves' tables, and entries 8 to 15."""
 
     def term(bit: int, entries: range) -> Value:
         return parts.pick(half + bit + 4 * (e >> bit & 1) for half in (0, 8) for e in entries)
 
     common = term(0, range(8)) + term(1, range(8)) + term(2, range(8))
-    first, second = common + term(3, range(8)), common + term(3, range(8, 16))
-    order = [start + entry for start in (0, 16, 8, 24) for entry in range(8)]
-    mask = (1 << _PLANE_BITS) - 1
-    for plane, digit in enumerate([lambda t: t & mask, lambda t: t >> _PLANE_BITS]):
-        table = digit(first).pick(order, digit(second)).to(BYTE)
-        tables.as_pointer_to(BYTE).at(slot * TABLE_BYTES + 32 * plane).store(table)
+    return [common + term(3, range(8)), common + term(3, range(8, 16))]
 
 
 def _look_up(kernel: str, table: Value, entries: Value) -> Value:
@@ -74,99 +84,46 @@ def _look_up(kernel: str, table: Value, entries: Value) -> Value:
     return picks.load()
 
 
-def _add_block(kernel: str, planes: int, *arguments: Value) -> None:
-    """Add 2^shift (2 Σ T − offset) to a block's sums, over the columns in `count` slots."""
-    matrix, block_at, tables, starts, first_slot, count, offset, shift, sums, sums_at = arguments
+def block_totals(
+    kernel: str, planes: int, tables: Value, count: Value, chips_of: Callable[[Value], Value]
+) -> Iterator[tuple[int, Value]]:
+    """Σ T over `count` columns of a block, as runs of outputs, each with its place in the block.
+
+    `chips_of` gives the address of the chips that go with the n-th column's tables.
+    """
     width = SHUFFLES[kernel][1]
-    zero = matrix.constant(SHORT, [0] * (width // 2))
-    registers = range(0, BLOCK, width)
-    # Pairs of bytes are added as they are, and their upper bytes once more alone.
-    totals = {(r, p): (zero.variable(), zero.variable()) for r in registers for p in range(planes)}
-    with count.times() as index:
-        slot = index + first_slot
-        chips = matrix.at(block_at).at(starts.at(slot).load())
-        for register in registers:
-            byte = chips.at(register).load(width)
-            low, high = byte & 15, byte >> 4
-            for plane in range(planes):
-                table = tables.as_pointer_to(BYTE).at(slot * TABLE_BYTES + 32 * plane)
-                picks = _look_up(kernel, table, low) + _look_up(kernel, table.at(16), high)
-                pairs, uppers = totals[register, plane]
-                pairs.store(pairs.load() + picks.view(SHORT))
-                uppers.store(uppers.load() + (picks.view(SHORT) >> 8))
-
-    for register in registers:
-        by_byte = [zero.view(INT)] * 4
-        for plane in range(planes):
-            pairs, uppers = (total.load() for total in totals[register, plane])
-            even, odd = (pairs - (uppers << 8)).view(INT), uppers.view(INT)
-            for position, part in enumerate([even & 0xFFFF, odd & 0xFFFF, even >> 16, odd >> 16]):
-                by_byte[position] += part << plane * _PLANE_BITS
-        lanes = min(width // 4, 8)
-        for position, total in enumerate(by_byte):
-            change = total + total - offset << shift
-            for lane in range(0, width // 4, lanes):
-                half, word = divmod(register // 4 + lane, 8)
-                target = sums.at(sums_at + (32 * half + 8 * position + word))
-                target.store(target.load(lanes) + change.pick(range(lane, lane + lanes)))
+    zero = tables.constant(SHORT, [0] * (width // 2))
+    # The sums of more than two planes fit the registers only for half a block at a time.
+    span = BLOCK if planes <= 2 else max(width, BLOCK // 2)
+    for start in range(0, BLOCK, span):
+        # Pairs of bytes are added as they are, and their upper bytes once more alone.
+        totals = {
+            register: [(zero.variable(), zero.variable()) for _ in range(planes)]
+            for register in range(start, start + span, width)
+        }
+        with count.times() as slot:
+            chips = chips_of(slot)
+            for register, by_plane in totals.items():
+                byte = chips.at(register).load(width)
+                low, high = byte & 15, byte >> 4
+                for plane, (pairs, uppers) in enumerate(by_plane):
+                    table = tables.at((slot * planes + plane) * PLANE_BYTES)
+                    picks = _look_up(kernel, table, low) + _look_up(kernel, table.at(16), high)
+                    pairs.store(pairs.load() + picks.view(SHORT))
+                    uppers.store(uppers.load() + (picks.view(SHORT) >> 8))
+        for register, by_plane in totals.items():
+            yield from _separate(register, [(a.load(), b.load()) for a, b in by_plane])
 
 
-def shuffle_product(kernel: str) -> Callable[..., Any]:
-    add_shallow, add_deep = (vector_code(partial(_add_block, kernel, planes)) for planes in (1, 2))
-
-    @numba.njit(inline="always")
-    def add_product(
-        matrix: Array,
-        frame: int,
-        inputs: Array,
-        used: int,
-        shift: int,
-        tables: Array,
-        starts: Array,
-        sums: Array,
-        sums_at: int,
-    ) -> None:
-        _, blocks, columns, _ = matrix.shape
-        for first in range(0, used, CHUNK):
-            for level in range(LEVELS):
-                deep = shallow = deep_offset = shallow_offset = 0
-                carried = False
-                for column in range(first, min(first + CHUNK, used)):
-                    at = level * inputs.shape[1] + COLUMN * column
-                    one, two = column_sizes(inputs, at)
-                    if (one | two) >> 2 * _PLANE_BITS:
-                        _carry(inputs, at, inputs.shape[1])
-                        one, two = column_sizes(inputs, at)
-                        carried = True
-                    if (one | two) >> _PLANE_BITS:
-                        slot = deep
-                        deep, deep_offset = deep + 1, deep_offset + one + two
-                    elif one | two:
-                        slot = CHUNK + shallow
-                        shallow, shallow_offset = shallow + 1, shallow_offset + one + two
-                    else:
-                        continue
-                    _tabulate(inputs, at, tables, slot)
-                    starts[numba.uintp(slot)] = BLOCK * column
-                bits = shift + level * _LEVEL_BITS
-                for block in range(blocks):
-                    at, to = (frame * blocks + block) * columns * BLOCK, sums_at + block * BLOCK
-                    if deep:
-                        add_deep(matrix, at, tables, starts, 0, deep, deep_offset, bits, sums, to)
-                    if shallow:
-                        add_shallow(
-                            matrix,
-                            at,
-                            tables,
-                            starts,
-                            CHUNK,
-                            shallow,
-                            shallow_offset,
-                            bits,
-                            sums,
-                            to,
-                        )
-                if not carried:
-                    break
-
-    return add_product
+def _separate(register: int, by_plane: list[tuple[Value, Value]]) -> Iterator[tuple[int, Value]]:
+    """Part the four bytes of each word, and join their planes."""
+    by_byte = [by_plane[0][0].like(0).view(INT)] * 4
+    for place, (pairs, uppers) in zip(_PLACES, by_plane, strict=False):
+        even, odd = (pairs - (uppers << 8)).view(INT), uppers.view(INT)
+        for byte, part in enumerate([even & 0xFFFF, odd & 0xFFFF, even >> 16, odd >> 16]):
+            by_byte[byte] += part << place
+    for byte, total in enumerate(by_byte):
+        words = total.kind.count
+        for first in range(0, words, 8):
+            half, word = divmod(register // 4 + first, 8)
+            yield 32 * half + 8 * byte + word, total.pick(range(first, min(first + 8, words)))

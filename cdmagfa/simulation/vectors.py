@@ -5,7 +5,7 @@ runs while a kernel is compiled and emits its instructions in place. It checks n
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -94,17 +94,29 @@ class Value:
         chosen = self.constant(INT, lanes).ir
         return self.wrap(self.builder.shuffle_vector(self.ir, (other or self).ir, chosen))
 
-    def lane(self, index: int) -> "Value":
-        return self.wrap(self.builder.extract_element(self.ir, INT(index)))
+    def total(self, combine: Callable[["Value", "Value"], "Value"] = __add__) -> "Value":
+        """The lanes combined, in an order that is the same on every CPU."""
+        lanes = self.kind.count
+        if lanes == 1:
+            return self.wrap(self.builder.extract_element(self.ir, INT(0)))
+        halves = self.pick(range(lanes // 2)), self.pick(range(lanes // 2, lanes))
+        return combine(*halves).total(combine)
+
+    def absolute(self) -> "Value":
+        return self.larger(self.like(0) - self) if _is_integer(self.kind) else self.call("fabs.{}")
+
+    def larger(self, other: Any) -> "Value":
+        return self.wrap(self.builder.select(self.below(other).ir, self.like(other).ir, self.ir))
 
     def below(self, other: Any) -> "Value":
-        return self.wrap(self.builder.icmp_signed("<", self.ir, self.like(other).ir))
+        compare = self.builder.icmp_signed if _is_integer(self.kind) else self.builder.fcmp_ordered
+        return self.wrap(compare("<", self.ir, self.like(other).ir))
 
     def call(self, name: str, *others: Any, returns: Any = None) -> "Value":
         """An LLVM intrinsic of this value and others. A {} in its name is for the result's type."""
         arguments = [self, *(o if isinstance(o, Value) else self.like(o) for o in others)]
         kind = ir.FunctionType(returns or self.kind, [argument.kind for argument in arguments])
-        name = f"llvm.{name.format(_suffix(kind.return_type))}"
+        name = "llvm." + (name.format(_suffix(kind.return_type)) if "{}" in name else name)
         function = cgutils.get_or_insert_function(self.builder.module, kind, name)
         return self.wrap(self.builder.call(function, [argument.ir for argument in arguments]))
 
@@ -124,6 +136,16 @@ class Value:
     def store(self, value: "Value") -> None:
         self.builder.store(value.ir, self.as_pointer_to(value.kind).ir, align=1)
 
+    def prefetch(self) -> None:
+        """Start loading this address. Unlike a load, it may lie outside the array."""
+        read, keep, data = (self.wrap(INT(flag)) for flag in (0, 3, 1))
+        self.as_pointer_to(BYTE).call("prefetch.p0", read, keep, data, returns=ir.VoidType())
+
+    def opaque(self) -> "Value":
+        """This pointer, hidden from an optimiser that would work it out again at every use."""
+        kind = ir.FunctionType(self.kind, [self.kind])
+        return self.wrap(self.builder.asm(kind, "", "=r,0", [self.ir], side_effect=False))
+
     def variable(self) -> "Value":
         """A pointer to a new variable that starts with this value."""
         return self.wrap(cgutils.alloca_once_value(self.builder, self.ir))
@@ -133,6 +155,19 @@ class Value:
         """A loop from 0 up to this count."""
         with cgutils.for_range(self.builder, self.ir) as loop:
             yield self.wrap(loop.index)
+
+    @contextmanager
+    def pieces(self, size: int) -> Iterator[tuple["Value", "Value"]]:
+        """A loop over this count in pieces of at most `size`, with their starts and lengths."""
+        with cgutils.for_range_slice(
+            self.builder, *(self.like(n).ir for n in (0, self, size))
+        ) as at:
+            first = self.wrap(at[0])
+            yield first, (self - first).call("smin.{}", size)
+
+    def when(self) -> AbstractContextManager[None]:
+        """Code that runs if this condition holds."""
+        return self.builder.if_then(self.ir)
 
 
 def vector_code(emit: Callable[..., Any], returns: Any = types.void) -> Callable[..., Any]:

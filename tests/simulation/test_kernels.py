@@ -53,10 +53,10 @@ def python(code, **environment):
 
 
 @pytest.mark.skipif(os.uname().machine != "x86_64", reason="cross-compiles for x86")
-def test_the_avx512_path_compiles_to_wide_permutes():
+def test_the_avx512_path_compiles_to_wide_shuffles():
     code = (
         "from cdmagfa.simulation.products import product_kernel as p;"
-        "print(*p('avx512').inspect_asm().values())"
+        "print(*p('avx512', small=True).inspect_asm().values())"
     )
     target = {"NUMBA_CPU_NAME": "skylake-avx512", "NUMBA_CPU_FEATURES": "+avx2,+avx512f,+avx512bw"}
     assembly = python(code, XDG_CACHE_HOME=str(Path.cwd()), **target)

@@ -11,7 +11,7 @@ from support.textbook import unpack
 
 def any_kernel():
     """A context in which a kernel that the CPU lacks runs, with its one instruction emulated."""
-    return mock.patch.object(packed, "checked_kernel", lambda name, _: name)
+    return mock.patch.object(packed, "checked_kernel", lambda name, *_: name)
 
 
 def round_finely(monkeypatch):
