@@ -7,7 +7,7 @@ import numpy as np
 
 from cdmagfa.errors import NumericalError
 from cdmagfa.model.arrays import Array, Coefficient, library_of, scaled
-from cdmagfa.model.detectors import Stage
+from cdmagfa.model.detectors import Stage, Step
 from cdmagfa.model.system import System
 
 OVERFLOW = 1e15
@@ -52,8 +52,8 @@ class Iteration:
         self._estimates.extend(estimates)
         self._residual, self._feedback = residual, feedback
 
-    def advance(self, estimate: Array | None, variance: Coefficient) -> tuple[Array, Array | None]:
-        """The next residual and feedback −Γ̂x, from x[t] and V[t]. None stands for zero."""
+    def next_step(self, variance: Coefficient) -> Step:
+        """Move on to the next stage's coefficients, from V[t]."""
         system = self._system
         response = self._responses[self._stage] if system.rule.uses_response else 0.0
         step = system.rule.step(
@@ -66,6 +66,11 @@ class Iteration:
                 f"{system.constellation.name} can be decided only with a positive one"
             )
         self._stage += 1
+        return step
+
+    def advance(self, estimate: Array | None, variance: Coefficient) -> tuple[Array, Array | None]:
+        """The next residual and feedback −Γ̂x, from x[t] and V[t]. None stands for zero."""
+        step = self.next_step(variance)
         if estimate is not None:
             self._estimates.appendleft(estimate)
 

@@ -23,7 +23,7 @@ class Codes(Protocol):
         """S x, in a new array."""
 
     def despread(self, signal: Array, gain: Coefficient = 1.0) -> Array:
-        """Sᴴ z, in a new array."""
+        """Sᴴ z."""
 
 
 class RandomCodes(Codes, Protocol):

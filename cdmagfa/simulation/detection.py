@@ -39,7 +39,7 @@ class Response(Generic[T]):
 
 
 Respond = Callable[[System, Estimator, Array, Array | None], Response[T]]
-"""From Sᴴ residual, which it may overwrite, and the feedback. Their sum is the field."""
+"""From Sᴴ residual and the feedback, whose sum is the field."""
 
 
 def run_detector(
@@ -67,9 +67,7 @@ def run_stages(
         amplitudes = np.tile(amplitudes, system.constellation.dimensions)
     iteration = Iteration(system, received, responses, codes.spread)
     estimates: Array | None = None
-    variance: Coefficient = 1.0
-    if system.rule.uses_variance and system.users.known and amplitudes is not None:
-        variance = _frame_means(amplitudes**2)
+    variance = first_variance(system, amplitudes)
     for stage in range(stages + 1):
         with np.errstate(over="ignore", invalid="ignore"):
             residual, feedback = iteration.advance(estimates, variance)
@@ -81,11 +79,16 @@ def run_stages(
         yield response.outcome
 
 
+def first_variance(system: System, amplitudes: Array | None) -> Coefficient:
+    """V[0], the power that the receiver expects of each frame."""
+    known = system.rule.uses_variance and system.users.known
+    return _frame_means(amplitudes**2) if known and amplitudes is not None else 1.0
+
+
 def detect(
-    system: System, estimator: Estimator, fields: Array, feedback: Array | None
+    system: System, estimator: Estimator, matched: Array, feedback: Array | None
 ) -> Response[Detected]:
-    if feedback is not None:
-        fields += feedback
+    fields = matched if feedback is None else matched + feedback
     variance: Coefficient = 0.0
     if system.rule.uses_variance:
         estimates, variances = estimator.with_variances(fields)

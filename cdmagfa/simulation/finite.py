@@ -10,7 +10,10 @@ from cdmagfa.model.system import System, user_count
 from cdmagfa.simulation.gaussian import precision
 
 _BATCH_VALUES = 1 << 17
-_BATCH_BYTES = {"packed": 1 << 22, "stored": 1 << 22, "matrix-free": 1 << 23}
+_BATCH_BYTES = {"packed": 1 << 22, "stored": 1 << 22, "gram": 1 << 22, "matrix-free": 1 << 23}
+_GRAM_USERS, _GRAM_CHIPS = 48, 256
+_GRAM_NOISE = 1e-5
+"""Below about this σ0², float32 would add 1e-3 σ0 to a field."""
 
 
 @dataclass(frozen=True)
@@ -50,9 +53,12 @@ class FiniteSystem:
 
     @cached_property
     def method(self) -> str:
-        """How S is held. Gaussian chips take the faster of two ways, both exact."""
+        """How S is held. Every method is exact, and the size decides which is the fastest."""
         if self.spreading != "gaussian":
-            return "packed"
+            plain = self.dimensions == 1 and not self.system.correlation
+            small = self.users <= _GRAM_USERS and self.chips <= _GRAM_CHIPS
+            precise = self.system.noise >= _GRAM_NOISE * (1 + self.users / self.chips)
+            return "gram" if plain and small and precise else "packed"
         return min(("stored", "matrix-free"), key=self._nanoseconds)
 
     def _axes(self, method: str) -> int:
@@ -67,6 +73,8 @@ class FiniteSystem:
         axes = self._axes(self.method)
         if self.method == "packed":
             return 256 * self.dimensions * math.ceil(axes / 32) * math.ceil(self.users / 32)
+        if self.method == "gram":
+            return 32 * (self.users + 1) * math.ceil(self.users / 16)
         if self.method == "stored":
             return 4 * self.frame_dimensions * axes
         size = np.dtype(precision(self.users, axes)).itemsize
@@ -97,6 +105,8 @@ class FiniteSystem:
         stages, users, axes = self.stages + 1, self.users, self._axes(method)
         if method == "packed":
             stage = 30 + users * (4 + 0.04 * self.dimensions * axes)
+        elif method == "gram":
+            stage = 20 + users * (1.5 + users * (0.035 + 0.007 * axes / stages))
         elif method == "stored":
             stage = 80 + users * (4 + axes * (0.45 + 3 / stages))
         else:

@@ -16,7 +16,7 @@ from cdmagfa.simulation.normals import Normals
 from cdmagfa.simulation.stored import StoredCodes
 
 _FEW_CHIPS = 1000
-"""With fewer packed chips than this, NumPy's own normals would be a large part of the work."""
+"""From this many chips on, packed frames keep NumPy's own draws, and with them published tables."""
 
 
 @dataclass(frozen=True)
@@ -43,24 +43,30 @@ def draw_frames(finite: FiniteSystem, normals: Normals, frames: int) -> Frames:
     codes = _draw_codes(finite, normals, frames)
     if system.correlation:
         codes = CorrelatedCodes(codes, finite.chips, system.correlation)
-    sent = _draw_levels(system, rng, (frames, finite.frame_dimensions))
-    symbols = system.constellation.levels.astype(codes.dtype).take(sent)
+    quick = finite.method != "packed" or finite.chips < _FEW_CHIPS
+    sent = _draw_levels(system, rng, (frames, finite.frame_dimensions), quick)
+    size = system.constellation.size
+    symbols = (2 * sent - (size - 1)) * codes.dtype(system.constellation.levels[size // 2])
     amplitudes = None
     if not system.users.equal_power:
         amplitudes = system.users.amplitude.draw(rng, (frames, finite.users)).astype(codes.dtype)
         symbols *= np.tile(amplitudes, finite.dimensions)
     received = codes.spread(symbols)
-    if finite.method == "packed" and finite.chips < _FEW_CHIPS:
+    if finite.method == "packed" and quick:
         received += normals(received.shape, math.sqrt(system.noise))
     else:
         received += math.sqrt(system.noise) * codes.noise()
     return Frames(codes, sent, amplitudes, symbols, received)
 
 
-def _draw_levels(system: System, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
-    if system.constellation.size == 2:
+def _draw_levels(
+    system: System, rng: np.random.Generator, shape: tuple[int, int], quick: bool
+) -> Array:
+    size, count = system.constellation.size, math.prod(shape)
+    if size == 2 and not (quick and system.users.p_plus == 0.5):
         return (rng.random(shape) < system.users.p_plus).view(np.int8)
-    return rng.integers(system.constellation.size, size=shape, dtype=np.int8)
+    random_bytes = rng.bit_generator.random_raw(math.ceil(count / 8)).view(np.int8)
+    return random_bytes[:count].reshape(shape) & (size - 1)
 
 
 def _draw_codes(finite: FiniteSystem, normals: Normals, frames: int) -> RandomCodes:
@@ -74,6 +80,10 @@ def _draw_codes(finite: FiniteSystem, normals: Normals, frames: int) -> RandomCo
             replace(normals, rng=own), *shape, finite.stages, finite.dimensions, finite.compressed
         )
     # Imported here because Numba takes longer to load than a short Gaussian run takes to finish.
+    if finite.method == "gram":
+        from cdmagfa.simulation.gram import GramCodes
+
+        return GramCodes(normals, *shape)
     from cdmagfa.simulation.packed import PackedCodes
 
     noise, correlation = finite.system.noise, finite.system.correlation

@@ -4,6 +4,7 @@ The estimates and decisions are those of `model`, traced into the kernel.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache, reduce
 from operator import or_, xor
 from typing import Any
@@ -15,14 +16,14 @@ from cdmagfa.model.arrays import Array
 from cdmagfa.model.constellations import CONSTELLATIONS, Constellation
 from cdmagfa.model.estimators import Estimator
 from cdmagfa.model.system import System
-from cdmagfa.model.transfer import TRANSFERS
+from cdmagfa.model.transfer import Transfer
 from cdmagfa.simulation.detection import Response
 from cdmagfa.simulation.lanes import WIDTH, lanes_between, where
 from cdmagfa.simulation.tracing import load, store, total, traced
 
 _MOST_IN_SINGLE_PRECISION = 1024
 """Sums over frames pass into float64 after about this many users, before they can drift."""
-_ZEROS = traced(lambda _: (0,) * 5, 5)
+ZEROS = traced(lambda _: (0,) * 5, 5)
 
 
 def normals_kernel(transform: Callable[..., Any]) -> Callable[..., None]:
@@ -46,18 +47,39 @@ def _wrong_bits(constellation: Constellation, sent: Any, decided: Any) -> list[A
     return [reduce(xor, [crossed[index] for index in np.flatnonzero(bit)]) for bit in flips]
 
 
-def _stage_step(
-    kind: type[Estimator], transfer: str, modulation: str, faded: bool, with_variances: bool
-) -> Any:
+@dataclass(frozen=True)
+class Variant:
+    """What a kernel is compiled for."""
+
+    kind: type[Estimator]
+    transfer: Transfer
+    modulation: str
+    faded: bool
+    with_variances: bool
+
+    @staticmethod
+    def of(system: System, estimator: Estimator) -> "Variant":
+        faded = isinstance(estimator.amplitude, np.ndarray)
+        shape = type(estimator), estimator.transfer, estimator.constellation.name
+        return Variant(*shape, faded, system.rule.uses_variance)
+
+
+def stage_step(variant: Variant) -> Any:
+    """Estimate and decide one vector of users, of which the lanes in `span` count.
+
+    It gives the estimates, whether each is wrong, and the five `sums` with these added: wrong bits,
+    variances, wrong symbols (unless `wrong_before` in I), a b x and u².
+    """
+
     def step(span: Any, inputs: Any, settings: Any, gain: Any, wrong_before: Any, sums: Any) -> Any:
         matched, feedback, sent, symbols, amplitudes = inputs
         weight, sharpness, prior_field = settings
-        constellation, fields = CONSTELLATIONS[modulation], matched + weight * feedback
-        believed = amplitudes if faded else 1.0
-        prior = prior_field if TRANSFERS[transfer].informed else 0.0
-        estimator = kind(TRANSFERS[transfer], constellation, believed, sharpness, prior, gain)
+        constellation, fields = CONSTELLATIONS[variant.modulation], matched + weight * feedback
+        believed = amplitudes if variant.faded else 1.0
+        prior = prior_field if variant.transfer.informed else 0.0
+        estimator = variant.kind(variant.transfer, constellation, believed, sharpness, prior, gain)
         estimates, variances = (
-            estimator.with_variances(fields) if with_variances else (estimator(fields), 0)
+            estimator.with_variances(fields) if variant.with_variances else (estimator(fields), 0)
         )
         bits = _wrong_bits(constellation, sent, estimator.decide(fields))
         wrong = reduce(or_, bits).astype(float)
@@ -76,11 +98,9 @@ def _stage_step(
 
 
 @cache
-def _stage_kernel(
-    kind: type[Estimator], transfer: str, modulation: str, faded: bool, with_variances: bool
-) -> Any:
-    step = _stage_step(kind, transfer, modulation, faded, with_variances)
-    dimensions = CONSTELLATIONS[modulation].dimensions
+def _stage_kernel(variant: Variant) -> Any:
+    step, with_variances = stage_step(variant), variant.with_variances
+    dimensions = CONSTELLATIONS[variant.modulation].dimensions
 
     def stage(
         matched: Array,
@@ -94,7 +114,7 @@ def _stage_kernel(
         variance: Array,
         wrong_bits: Array,
     ) -> tuple[float, float, float]:
-        users, zeros = matched.shape[1] // dimensions, _ZEROS((0,))
+        users, zeros = matched.shape[1] // dimensions, ZEROS((0,))
 
         def visit(frame: int, start: int, span: tuple[int, int], sums: Any) -> Any:
             gain, wrong = signal_gains[min(frame, len(signal_gains) - 1), 0], zeros[0]
@@ -141,29 +161,27 @@ def respond_and_count(
     feedback: Array | None,
 ) -> Response[tuple[Array, int, float]]:
     """The outcome is each frame's wrong bits, the wrong symbols, and the sum of a b x."""
-    faded = isinstance(estimator.amplitude, np.ndarray)
-    names = estimator.transfer.name, estimator.constellation.name
-    kernel = _stage_kernel(type(estimator), *names, faded, system.rule.uses_variance)
+    variant = Variant.of(system, estimator)
     inputs = [
         matched,
         np.asarray(matched if feedback is None else feedback, np.float32),
         sent,
         symbols,
     ]
-    inputs.append(np.asarray(estimator.amplitude) if faded else matched)
+    inputs.append(np.asarray(estimator.amplitude) if variant.faded else matched)
     if matched.shape[1] < estimator.constellation.dimensions * WIDTH:
-        inputs = [_with_room(each) for each in inputs]
+        inputs = [with_room(each) for each in inputs]
     estimates = np.empty(matched.size + WIDTH, np.float32)[:-WIDTH].reshape(matched.shape)
     variance, wrong_bits = np.empty((len(matched), 1), np.float32), np.empty(len(matched), np.int64)
     settings = float(feedback is not None), float(estimator.sharpness), estimator.prior_field
     gains = np.array(estimator.signal_gain, np.float32, ndmin=2)
-    wrong_symbols, overlap, squares = kernel(
+    wrong_symbols, overlap, squares = _stage_kernel(variant)(
         *inputs, settings, gains, estimates, variance, wrong_bits
     )
     counts = wrong_bits, round(wrong_symbols), overlap
     return Response(estimates, variance, squares / matched.size, counts)
 
 
-def _with_room(rows: Array) -> Array:
+def with_room(rows: Array) -> Array:
     """A copy that may be read one vector beyond its end."""
     return np.append(rows, np.zeros(WIDTH, rows.dtype))[:-WIDTH].reshape(rows.shape)

@@ -49,6 +49,9 @@ class Lanes:
     def __pow__(self, exponent: int) -> "Lanes":
         return self if exponent == 1 else self * self ** (exponent - 1)
 
+    def __neg__(self) -> "Lanes":
+        return self.like(self.builder.fneg(self.value))
+
     def __abs__(self) -> "Lanes":
         return self.call("fabs")
 

@@ -42,7 +42,12 @@ def _tally(
     run = system, frames.codes, frames.received, frames.amplitudes, finite.stages, responses
     if compiled and frames.codes.dtype == np.float32 and system.rule.transfer.name in TRANSFERS:
         from cdmagfa.simulation.fused import respond_and_count
+        from cdmagfa.simulation.gram import GramCodes
+        from cdmagfa.simulation.whole_frames import count_whole_frames
 
+        if isinstance(frames.codes, GramCodes) and system.rule.depth == 1:
+            sums = count_whole_frames(system, frames.codes, frames, finite.stages, responses)
+            return Tally.of(*sums)
         counts = run_stages(*run, partial(respond_and_count, frames.sent, frames.symbols))
     else:
         counts = (_count(stage, frames) for stage in run_detector(*run))

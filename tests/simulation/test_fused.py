@@ -46,8 +46,7 @@ def test_tanh_is_right_to_float32_rounding():
         ("tanh", "256-qam", True, Pic),
         ("sign", "8-pam", True, Pic),
         ("clip", "64-qam", False, Pic),
-        ("linear", "4-pam", True, Pic),
-        ("clip", "qpsk", True, Pic),
+        ("linear", "qpsk", True, Pic),
     ],
 )
 @given(

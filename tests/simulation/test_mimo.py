@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import DATA, DETECTORS, noise_of, q_function, textbook
+from support import DATA, DETECTORS, q_function, textbook
+from support.mimo import DAMPED, GAINS, RAYLEIGH, system_for
 from support.packed import round_finely
 
 from cdmagfa.config.detectors import parse_detectors
 from cdmagfa.model.constellations import CONSTELLATIONS
-from cdmagfa.model.system import System
-from cdmagfa.model.users import Rician, Users
+from cdmagfa.model.users import Users
 from cdmagfa.simulation import trials
 from cdmagfa.simulation.codes import complex_rows
 from cdmagfa.simulation.detection import run_detector
@@ -19,15 +19,6 @@ from cdmagfa.simulation.frames import draw_frames
 from cdmagfa.simulation.normals import Normals
 from cdmagfa.simulation.statistics import error_rates
 from cdmagfa.simulation.trials import FiniteSystem, count_errors, count_noise
-
-DAMPED = {
-    "transfer": "tanh",
-    "matched_gain": [1, 0.5, 0.6, 0.7, 0.6],
-    "cancellation": [0, 0.5, 0.6, 0.6, 0.5],
-    "field_memory": [0, 0.5, 0.4, 0.2, 0.4],
-}
-GAINS = (0, 0.6, 0.4, 0.3, 0.2)
-RAYLEIGH = Users(Rician(0))
 
 
 @pytest.fixture(params=["packed", "stored", "matrix-free"])
@@ -37,11 +28,10 @@ def spreading(request, monkeypatch):
     return "binary" if request.param == "packed" else "gaussian"
 
 
-def system_for(detector, modulation, beta, ebn0_db, sigma2=None, **rest):
-    constellation = CONSTELLATIONS[modulation]
-    noise = noise_of(ebn0_db) / constellation.bits
-    rule = parse_detectors(detector)[0].rule
-    return System(rule, beta, noise, sigma2 or noise, constellation=constellation, **rest)
+@pytest.fixture
+def uncompiled(monkeypatch):
+    """Each kind of fused pass takes a second to compile. Other tests hold them to NumPy's."""
+    monkeypatch.setattr(trials, "_is_compiled", lambda *_: False)
 
 
 def measured(finite, count):
@@ -77,7 +67,7 @@ def matrices(frames, finite):
     ],
 )
 def test_frames_are_detected_and_counted_as_in_the_textbook(
-    monkeypatch, spreading, detector, modulation, users, correlation
+    monkeypatch, uncompiled, spreading, detector, modulation, users, correlation
 ):
     round_finely(monkeypatch)
     system = system_for(detector, modulation, 0.25, 6, 0.15, users=users, correlation=correlation)
@@ -86,7 +76,6 @@ def test_frames_are_detected_and_counted_as_in_the_textbook(
         replace(finite, stages=40), Normals(rng), 3
     )  # with room to read S afterwards
     monkeypatch.setattr(trials, "batches", lambda *_: [frames])
-    monkeypatch.setattr(trials, "_is_compiled", lambda *_: False)  # held to this in test_fused
     tally = count_errors(finite, 3, rng, GAINS)
     run = run_detector(system, frames.codes, frames.received, frames.amplitudes, 4, GAINS)
     fields = vectors(np.array([stage.fields for stage in run]), finite)
@@ -169,7 +158,7 @@ def test_simulation_matches_the_reference(point, rows):
 
 
 @pytest.mark.parametrize("modulation", CONSTELLATIONS)
-def test_one_user_has_the_gray_error_rates(modulation):
+def test_one_user_has_the_gray_error_rates(uncompiled, modulation):
     system, count = system_for("soft-pic", modulation, 0.25, 4), 50_000
     tally, rates = measured(FiniteSystem(system, 4, 1), count)
     m, M = system.constellation.bits, system.constellation.size
@@ -198,7 +187,7 @@ def test_one_user_has_the_gray_error_rates(modulation):
         ("qpsk", 64, 7, 0.05049, 0.00052),
     ],
 )
-def test_a_converged_linear_rule_is_lmmse(modulation, users, ebn0_db, published, error):
+def test_a_converged_linear_rule_is_lmmse(uncompiled, modulation, users, ebn0_db, published, error):
     system, beta = system_for("bp", modulation, users / 64, ebn0_db), users / 64
     noise = system.noise
     # Heavy-ball descent on (W + σ0²) x = h. That x holds the fraction 1/(1 + v) of the symbol.
@@ -231,7 +220,7 @@ def test_the_noise_of_one_user_is_counted_over_both_dimensions():
     np.testing.assert_allclose(np.cumsum(counts)[:-1] / 40_000, below, atol=0.01)
 
 
-def test_all_detectors_see_the_same_frames(monkeypatch, spreading):
+def test_all_detectors_see_the_same_frames(monkeypatch, uncompiled, spreading):
     monkeypatch.setattr(FiniteSystem, "batch", 50)
     finites = [
         FiniteSystem(system_for(name, "qpsk", 0.25, 9), 80, 8, spreading)

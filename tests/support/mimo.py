@@ -1,0 +1,23 @@
+"""Systems of any constellation, built without a config."""
+
+from cdmagfa.config.detectors import parse_detectors
+from cdmagfa.model.constellations import CONSTELLATIONS
+from cdmagfa.model.system import System
+from cdmagfa.model.users import Rician, Users
+from support import noise_of
+
+DAMPED = {
+    "transfer": "tanh",
+    "matched_gain": [1, 0.5, 0.6, 0.7, 0.6],
+    "cancellation": [0, 0.5, 0.6, 0.6, 0.5],
+    "field_memory": [0, 0.5, 0.4, 0.2, 0.4],
+}
+GAINS = (0, 0.6, 0.4, 0.3, 0.2)
+RAYLEIGH = Users(Rician(0))
+
+
+def system_for(detector, modulation, beta, ebn0_db, sigma2=None, **rest):
+    constellation = CONSTELLATIONS[modulation]
+    noise = noise_of(ebn0_db) / constellation.bits
+    rule = parse_detectors(detector)[0].rule
+    return System(rule, beta, noise, sigma2 or noise, constellation=constellation, **rest)
