@@ -38,7 +38,10 @@ def _target() -> tuple[str, str, str]:
 
 def cpu_features() -> set[str]:
     """The instruction sets that Numba compiles for, such as "avx2"."""
-    return {feature[1:] for feature in _target()[2].split(",") if feature.startswith("+")}
+    triple, _, listed = _target()
+    # Every 64-bit ARM has NEON, but LLVM does not list it on every system.
+    implied = {"neon"} if triple.startswith(("aarch64", "arm64")) else set()
+    return implied | {feature[1:] for feature in listed.split(",") if feature.startswith("+")}
 
 
 def cache_folder() -> Path:

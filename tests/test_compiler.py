@@ -83,3 +83,16 @@ def test_kernels_run_with_nowhere_to_cache(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
     assert [answer_and_hits(adder(1)) for _ in range(2)] == [(2, 0), (2, 0)]
+
+
+@pytest.mark.parametrize(
+    ("triple", "listed", "expected"),
+    [
+        ("arm64-apple-darwin23.0.0", "", {"neon"}),
+        ("aarch64-unknown-linux-gnu", "+aes,-sve", {"aes", "neon"}),
+        ("x86_64-unknown-linux-gnu", "+avx2,-avx512bw", {"avx2"}),
+    ],
+)
+def test_arm_has_neon_whether_or_not_it_is_listed(monkeypatch, triple, listed, expected):
+    monkeypatch.setattr(compiler, "_target", lambda: (triple, "generic", listed))
+    assert compiler.cpu_features() == expected
