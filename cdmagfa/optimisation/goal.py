@@ -1,0 +1,45 @@
+"""What a rule is designed for."""
+
+import math
+from dataclasses import dataclass
+
+from cdmagfa.optimisation.family import Family
+from cdmagfa.simulation.finite import FiniteSystem
+
+_MOST_FRAME_USERS = 1024
+_MOST_FRAME_CHIPS = 8192
+_WIDEST_LOG_LOAD = 0.3
+LEAST_BER = 1e-30
+"""Below this, single precision no longer holds the weights, and all rules count as equal."""
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The least mean of ln BER at the last stage, over the cases. Their own rule is not used."""
+
+    family: Family
+    cases: tuple[FiniteSystem, ...]
+    effort: float = 1.0
+    """A factor on the length of the search."""
+
+    @property
+    def effort_per_case(self) -> float:
+        """Cases average out each other's noise, so many need less each."""
+        return self.effort / math.sqrt(len(self.cases))
+
+    @property
+    def has_frames(self) -> bool:
+        return any(map(is_small, self.cases))
+
+
+def is_small(case: FiniteSystem) -> bool:
+    """Whether the search runs through frames of this size. Larger ones get the GFA at two loads."""
+    height = case.dimensions * case.chips
+    return case.frame_dimensions <= _MOST_FRAME_USERS and height <= _MOST_FRAME_CHIPS
+
+
+def loads(case: FiniteSystem) -> tuple[float, float]:
+    """A frame's interference varies by √(2/N + 2/K), in real dimensions, as if its load did."""
+    spread = math.sqrt((2 / case.chips + 2 / case.users) / case.dimensions)
+    factor = math.exp(min(spread, _WIDEST_LOG_LOAD))
+    return case.actual.beta / factor, case.actual.beta * factor
