@@ -6,10 +6,13 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, model_validator
 
-from cdmagfa.config import limits, values
+from cdmagfa.config import advice, limits, values
 from cdmagfa.config.amplitudes import parse_amplitude, write_amplitude
 from cdmagfa.config.detectors import Detector, parse_detectors
+from cdmagfa.config.names import modulation_name
+from cdmagfa.config.sweeps import Reader, sweep
 from cdmagfa.config.values import Problem
+from cdmagfa.model.constellations import BPSK
 from cdmagfa.model.users import AmplitudeLaw, Discrete, Users
 
 MATCHED = "matched"
@@ -23,8 +26,8 @@ def _choice(what: str, *options: str) -> Callable[[Any], str]:
     return lambda value: values.choice(value, options, what)
 
 
-def _sweep(parse: Callable[[Any], Any], unit: str = "") -> PlainValidator:
-    return PlainValidator(lambda value: values.sweep(value, parse, unit))
+def _sweep(parse: Callable[[Any], Any], read: Reader = values.decimal) -> PlainValidator:
+    return PlainValidator(lambda value: sweep(value, parse, read))
 
 
 def _optional(parse: Callable[[Any], Any]) -> PlainValidator:
@@ -34,11 +37,15 @@ def _optional(parse: Callable[[Any], Any]) -> PlainValidator:
 
 
 def _beta(value: Any) -> float:
-    return values.positive(value, limits.BETA)
+    return values.positive(values.ratio(value), limits.BETA)
 
 
 def _ebn0_db(value: Any) -> float:
     return values.number(value, *limits.EBN0_DB, "db")
+
+
+def _correlation(value: Any) -> float:
+    return values.number(value, 0, limits.CORRELATION)
 
 
 def _sigma2(value: Any) -> float | str:
@@ -76,10 +83,16 @@ class _Section(BaseModel):
     @classmethod
     def _known_keys(cls, value: Any) -> Any:
         if value is not None and not isinstance(value, Mapping):
+            if cls is UsersSection and re.search(r"\d", str(value)):
+                raise Problem(advice.USERS)
             keys = ", ".join(cls.model_fields)
             raise Problem(f"expected `key: value` lines for {keys}, not {values.shown(value)}")
-        for key in map(values.canonical_key, value or {}):
-            if key not in cls.model_fields and (homes := _homes(key)):
+        for written, item in (value or {}).items():
+            if (key := values.canonical_key(written)) in cls.model_fields:
+                continue
+            if not isinstance(item, Mapping) and (text := advice.advice_for_key(key)):
+                raise Problem(f"unknown key; {text}", key)
+            if homes := _homes(key):
                 raise Problem(f"unknown key here; did you mean {' or '.join(homes)}?", key)
         return values.fields(value or {}, cls.model_fields)
 
@@ -96,12 +109,12 @@ class UsersSection(_Section):
 
 
 class SimulationSection(_Section):
-    chips: Annotated[list[int], _sweep(_count(1, limits.CHIPS))] = [8000]
+    chips: Annotated[list[int], _sweep(_count(1, limits.CHIPS), values.whole)] = [8000]
     trials: Annotated[int, PlainValidator(_count(1, limits.TRIALS))] = 100
     spreading: Annotated[str, PlainValidator(_choice("spreading", "binary", "gaussian"))] = "binary"
     tolerance: Annotated[float | None, _optional(_tolerance)] = None
     kernel: Annotated[
-        str, PlainValidator(_choice("kernel", "auto", "avx512", "avx2", "portable"))
+        str, PlainValidator(_choice("kernel", "auto", "avx512", "avx2", "neon", "portable"))
     ] = "auto"
 
 
@@ -118,8 +131,10 @@ class Config(_Section):
         PlainValidator(parse_detectors),
         PlainSerializer(lambda detectors: [detector.to_config() for detector in detectors]),
     ]
-    beta: Annotated[list[float], _sweep(_beta)] = []
-    ebn0_db: Annotated[list[float], _sweep(_ebn0_db, "db")]
+    beta: Annotated[list[float], _sweep(_beta, values.ratio)] = []
+    ebn0_db: Annotated[list[float], _sweep(_ebn0_db, values.decibels)]
+    modulation: Annotated[str, PlainValidator(modulation_name)] = BPSK.name
+    correlation: Annotated[list[float], _sweep(_correlation)] = [0.0]
     stages: Annotated[int, PlainValidator(_count(0, limits.STAGES))] = 10
     sigma2: Annotated[list[float | str], _sweep(_sigma2)] = [MATCHED]
     seed: Annotated[int, PlainValidator(_count(0, 2**64 - 1))] = 1

@@ -6,10 +6,9 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from cdmagfa.errors import NumericalError
-from cdmagfa.model.arrays import Array, Coefficient
-from cdmagfa.model.detectors import Stage
+from cdmagfa.model.arrays import Array, Coefficient, library_of, scaled
+from cdmagfa.model.detectors import Stage, Step
 from cdmagfa.model.system import System
-from cdmagfa.model.transfer import scaled
 
 OVERFLOW = 1e15
 """The root mean square beyond which sums of squares no longer fit float32."""
@@ -33,7 +32,7 @@ class Iteration:
         system: System,
         signal: Array,
         responses: Sequence[float] = (),
-        spread: Callable[[Array], Array] | None = None,
+        spread: Callable[[Array, Coefficient], Array] | None = None,
     ) -> None:
         self._system = system
         self._signal = signal
@@ -43,20 +42,46 @@ class Iteration:
         self._estimates: deque[Array] = deque(maxlen=system.rule.depth)
         self._residual: Array | None = None
         self._feedback: Array | None = None
+        self.signal_gain: Coefficient = 0.0
+        """κ of the latest stage, for its estimator."""
+        self.input_gain: Coefficient = 1.0
+        """The size of y's latest coefficient that was not zero. Kept only with `spread`."""
+
+    def resume(self, estimates: Sequence[Array], residual: Array, feedback: Array) -> None:
+        """Go on from these estimates, newest first, and what the last `advance` returned."""
+        self._estimates.extend(estimates)
+        self._residual, self._feedback = residual, feedback
+
+    def next_step(self, variance: Coefficient) -> Step:
+        """Move on to the next stage's coefficients, from V[t]."""
+        system = self._system
+        response = self._responses[self._stage] if system.rule.uses_response else 0.0
+        step = system.rule.step(
+            Stage(self._stage, system.beta, system.sigma2, variance, response, self.signal_gain)
+        )
+        self.signal_gain = gain = step.signal_gain
+        if system.constellation.size > 2 and isinstance(gain, float) and gain <= 0:
+            raise NumericalError(
+                f"the signal gain is {gain:.3g} at stage {self._stage}, and "
+                f"{system.constellation.name} can be decided only with a positive one"
+            )
+        self._stage += 1
+        return step
 
     def advance(self, estimate: Array | None, variance: Coefficient) -> tuple[Array, Array | None]:
         """The next residual and feedback −Γ̂x, from x[t] and V[t]. None stands for zero."""
-        system = self._system
-        response = self._responses[self._stage] if system.rule.uses_response else 0.0
-        step = system.rule.step(Stage(self._stage, system.beta, system.sigma2, variance, response))
-        self._stage += 1
+        step = self.next_step(variance)
         if estimate is not None:
             self._estimates.appendleft(estimate)
 
         residual = scaled(step.matched_gain, self._signal)
         cancelled = _combine(zip(step.cancellation, self._estimates, strict=False))
+        if self._spread and library_of(step.matched_gain) is np and np.all(step.matched_gain):
+            self.input_gain = abs(step.matched_gain)
+        if cancelled is not None and self._spread:
+            cancelled = self._spread(cancelled, self.input_gain)
         if cancelled is not None:
-            residual = residual - (self._spread(cancelled) if self._spread else cancelled)
+            residual = residual - cancelled
         if step.residual_carry is not None and self._residual is not None:
             residual = residual + step.residual_carry * self._residual
 
@@ -83,6 +108,11 @@ class Unrolled:
         self._size = stages + 1
         self._stage = 0
         self._iteration = Iteration(system, self._unit(self._size), responses)
+
+    @property
+    def signal_gain(self) -> float:
+        """κ of the latest stage."""
+        return float(self._iteration.signal_gain)
 
     def _unit(self, index: int) -> Array:
         return np.eye(1, self._size + 1, index)[0]
