@@ -8,9 +8,9 @@ FORMAT_VERSION = 2
 NUMERICS = {
     # Raise a kind's number with any change to what its units return, so that old units are not
     # reused. A kind that is not listed has the number 1.
-    "simulation": 1,
-    "gfa": 1,
-    "channel": 1,
+    "simulation": 2,
+    "gfa": 2,
+    "channel": 2,
     "de": 1,
     "stationary": 1,
     "baselines": 1,

@@ -10,7 +10,7 @@ from support import DATA, SMALL
 from cdmagfa.commands.jobs import critical, simulation
 from cdmagfa.commands.jobs import gfa as gfa_jobs
 from cdmagfa.engine import call
-from cdmagfa.simulation.trials import FiniteSystem
+from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.version import NUMERICS
 
 STORED = {f"{path.parent.name}/{path.name}": path for path in sorted(DATA.glob("format-*/*"))}

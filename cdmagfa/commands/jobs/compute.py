@@ -14,7 +14,7 @@ from cdmagfa.engine.work import Json
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.system import System
 from cdmagfa.simulation import trials
-from cdmagfa.simulation.trials import FiniteSystem
+from cdmagfa.simulation.finite import FiniteSystem
 
 
 def _responses(finite: FiniteSystem) -> tuple[float, ...]:

@@ -7,8 +7,8 @@ import math
 from dataclasses import dataclass
 
 from cdmagfa.commands.jobs.cuts import Cut, power_of_two_below
+from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.statistics import Tally
-from cdmagfa.simulation.trials import FiniteSystem
 
 SEARCHES = 8
 """For a dynamic threshold."""

@@ -11,8 +11,8 @@ from cdmagfa.commands.jobs.cuts import Cut, power_of_two_below
 from cdmagfa.commands.jobs.points import Point, PointJob, points
 from cdmagfa.config.schema import Config
 from cdmagfa.engine.work import Finished, Forecast, Json, Pending, Unit, Work, stream
+from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.statistics import Tally, error_rates
-from cdmagfa.simulation.trials import FiniteSystem
 
 _SMALLEST_UNIT, _UNITS_PER_DOUBLING = 4, 16
 _LONGEST_UNIT_SECONDS = 2.0
