@@ -23,6 +23,7 @@ from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 from cdmagfa.errors import RunError
 from cdmagfa.files import write_atomically
@@ -101,7 +102,8 @@ class _CheckedFile(NullCache):
         checksum, payload = stored[:32], stored[32:]
         if checksum != self._checksum(payload):
             return None
-        context.refresh()
+        # Numba would load all its means of compiling here, which takes a third of a second.
+        rtsys.initialize(context)
         return CompileResult._rebuild(context, *pickle.loads(payload))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
