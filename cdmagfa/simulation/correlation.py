@@ -10,6 +10,9 @@ import numpy as np
 from cdmagfa.model.arrays import Array, Coefficient
 from cdmagfa.simulation.codes import RandomCodes
 
+_SHORT = 128
+"""Up to this many chips, a product with L itself is faster than the recursion's passes."""
+
 
 class CorrelatedCodes:
     """The given codes as S0. The noise stays white."""
@@ -17,34 +20,38 @@ class CorrelatedCodes:
     def __init__(self, codes: RandomCodes, chips: int, correlation: float) -> None:
         self._codes, self._chips, self._correlation = codes, chips, correlation
         self.dtype = codes.dtype
-        self._innovations = np.full((chips, 1), math.sqrt(1 - correlation**2), codes.dtype)
+        self._innovations = np.full(chips, math.sqrt(1 - correlation**2), codes.dtype)
         self._innovations[0] = 1
+        self._factor = None
+        if chips <= _SHORT:
+            self._factor = self._accumulate(np.diag(self._innovations), backwards=False).T
 
     def noise(self) -> Array:
         return self._codes.noise()
 
     def spread(self, symbols: Array, gain: Coefficient = 1.0) -> Array:
-        columns = self._columns(self._codes.spread(symbols, gain))
-        columns *= self._innovations
-        self._accumulate(columns, backwards=False)
-        return np.ascontiguousarray(columns.T).reshape(len(symbols), -1)
+        white = self._codes.spread(symbols, gain).reshape(-1, self._chips)
+        if self._factor is None:
+            vectors = self._accumulate(white * self._innovations, backwards=False)
+        else:
+            vectors = white @ self._factor.T
+        return vectors.reshape(len(symbols), -1)
 
     def despread(self, signal: Array, gain: Coefficient = 1.0) -> Array:
-        columns = self._columns(signal)
-        self._accumulate(columns, backwards=True)
-        columns *= self._innovations
-        return self._codes.despread(np.ascontiguousarray(columns.T).reshape(len(signal), -1), gain)
+        vectors = signal.reshape(-1, self._chips)
+        if self._factor is None:
+            white = self._accumulate(vectors.copy(), backwards=True) * self._innovations
+        else:
+            white = vectors @ self._factor
+        return self._codes.despread(white.reshape(len(signal), -1), gain)
 
-    def _columns(self, rows: Array) -> Array:
-        """A copy by [chip, vector], in which a shift along the chips is one contiguous pass."""
-        return rows.reshape(-1, self._chips).T.copy()
-
-    def _accumulate(self, values: Array, backwards: bool) -> None:
+    def _accumulate(self, rows: Array, backwards: bool) -> Array:
         """v[i] += ρ v[i∓1] in turn. Each pass doubles the reach, until ρ^reach rounds away."""
         reach, weight = 1, self._correlation
         while reach < self._chips and weight > np.finfo(self.dtype).eps / 4:
             if backwards:
-                values[:-reach] += weight * values[reach:]
+                rows[:, :-reach] += weight * rows[:, reach:]
             else:
-                values[reach:] += weight * values[:-reach]
+                rows[:, reach:] += weight * rows[:, :-reach]
             reach, weight = 2 * reach, weight**2
+        return rows

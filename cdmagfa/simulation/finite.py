@@ -84,7 +84,8 @@ class FiniteSystem:
     def batch(self) -> int:
         """Frames per batch: enough to hide Python's overhead, few enough to stay in cache."""
         by_bytes = _BATCH_BYTES[self.method] // self.code_bytes
-        return max(1, min(_BATCH_VALUES // self.frame_dimensions, by_bytes))
+        longest = max(self.users, self._axes(self.method), self.stages + 1)
+        return max(1, min(_BATCH_VALUES // (self.dimensions * longest), by_bytes))
 
     @property
     def memory(self) -> int:
@@ -92,8 +93,8 @@ class FiniteSystem:
         arrays = 10 + self.system.rule.depth + 3 * self.system.constellation.size
         vectors = 8 * self.dimensions * (arrays * self.users + 10 * self._axes(self.method))
         counts = 24 * (self.stages + 1)
-        random_bits = 1.2 * self.code_bytes if self.method == "stored" else 0
-        return round(self.batch * (self.code_bytes + random_bits + vectors + counts))
+        drawing = 6 * self.code_bytes if self.method == "stored" else 0
+        return round(self.batch * (self.code_bytes + drawing + vectors + counts))
 
     @property
     def seconds_per_trial(self) -> float:
@@ -106,11 +107,13 @@ class FiniteSystem:
         if method == "packed":
             stage = 30 + users * (4 + 0.04 * self.dimensions * axes)
         elif method == "gram":
-            stage = 20 + users * (1.5 + users * (0.035 + 0.007 * axes / stages))
+            drawing = axes * (6 + 0.005 * users**2)
+            stage = 30 + users * (1 + 0.035 * users) + drawing / stages
         elif method == "stored":
             stage = 80 + users * (4 + axes * (0.45 + 3 / stages))
         else:
             slowness = 1 if precision(users, axes) == np.float32 else 3
             stage = 1000 + slowness * (users + axes) * (8 + 0.6 * stages)
-        correlating = 10 * self.chips if self.system.correlation else 0
-        return stages * self.dimensions * (stage + correlating)
+        correlating = 7 * self.chips if self.system.correlation else 0
+        deciding = users * (self.system.constellation.size - 2)
+        return stages * self.dimensions * (stage + correlating + deciding)

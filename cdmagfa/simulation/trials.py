@@ -36,7 +36,7 @@ def _count(stage: Detected, frames: Frames) -> tuple[Array, int, float]:
 
 
 def _tally(
-    finite: FiniteSystem, frames: Frames, responses: Sequence[float], compiled: bool
+    finite: FiniteSystem, responses: Sequence[float], compiled: bool, frames: Frames
 ) -> Tally:
     system = finite.actual
     run = system, frames.codes, frames.received, frames.amplitudes, finite.stages, responses
@@ -59,8 +59,8 @@ def count_errors(
 ) -> Tally:
     """Simulate frames, each with its own code, symbols and noise."""
     compiled = _is_compiled(finite, trials)
-    drawn = batches(finite, trials, Normals(rng, compiled))
-    return reduce(add, (_tally(finite, frames, responses, compiled) for frames in drawn))
+    tally = partial(_tally, finite, responses, compiled)
+    return reduce(add, map(tally, batches(finite, trials, Normals(rng, compiled))))
 
 
 def count_noise(
@@ -72,13 +72,17 @@ def count_noise(
     edges: Array,
 ) -> Array:
     """Histograms of sign(b) (u − k̂ a b) by stage, with a bin below and a bin above the edges."""
-    counts = np.zeros((finite.stages + 1, edges.shape[1] + 1), np.int64)
-    for frames in batches(finite, trials, Normals(rng, _is_compiled(finite, trials))):
+
+    def histograms(frames: Frames) -> Array:
         signs = np.sign(finite.system.constellation.levels).take(frames.sent)
-        frame = frames.codes, frames.received, frames.amplitudes
-        run = run_detector(finite.actual, *frame, finite.stages, responses)
-        for stage, detected in enumerate(run):
+        frame, counts = (frames.codes, frames.received, frames.amplitudes), []
+        for stage, detected in enumerate(
+            run_detector(finite.actual, *frame, finite.stages, responses)
+        ):
             noise = signs * (detected.fields - signal_gain[stage] * frames.symbols)
             bins = np.searchsorted(edges[stage], noise.ravel())
-            counts[stage] += np.bincount(bins, minlength=counts.shape[1])
-    return counts
+            counts.append(np.bincount(bins, minlength=edges.shape[1] + 1))
+        return np.array(counts)
+
+    normals = Normals(rng, _is_compiled(finite, trials))
+    return reduce(add, map(histograms, batches(finite, trials, normals)))

@@ -42,7 +42,7 @@ def test_every_form_of_matrix_gives_the_same_products(form, complex_matrix, comp
     assert_acts_as(DenseCodes(FORMS[form](S)), S, rng, complex_rows)
 
 
-@given(st.integers(1, 150), st.floats(0, 0.99), st.booleans())
+@given(st.integers(1, 300), st.floats(0, 0.99), st.booleans())
 def test_correlation_is_the_cholesky_factor(chips, rho, is_complex):
     rng = np.random.default_rng(chips)
     white = normals(rng, is_complex, 2, chips, 3)

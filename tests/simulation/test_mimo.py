@@ -1,6 +1,7 @@
 import csv
 import json
 import math
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -228,3 +229,18 @@ def test_all_detectors_see_the_same_frames(monkeypatch, uncompiled, spreading):
     ]
     first_stages = {measured(each, 3 * each.batch)[0].squares[0] for each in finites}
     assert len(first_stages) == 1
+
+
+def test_one_matrix_at_a_time_fits_the_stated_memory(spreading):
+    finite = FiniteSystem(
+        system_for("soft-pic", "bpsk", 0.5, 6),
+        8000 if spreading == "binary" else 1500,
+        10,
+        spreading,
+    )
+    count_errors(finite, 2 * finite.batch, np.random.default_rng(1))  # compiles
+    tracemalloc.start()
+    count_errors(finite, 2 * finite.batch, np.random.default_rng(1))
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert finite.batch * finite.code_bytes < peak < finite.memory
