@@ -13,7 +13,7 @@ _BATCH_VALUES = 1 << 17
 _BATCH_BYTES = {"packed": 1 << 22, "stored": 1 << 22, "gram": 1 << 22, "matrix-free": 1 << 23}
 _GRAM_USERS, _GRAM_CHIPS = 48, 256
 _GRAM_NOISE = 1e-5
-"""Below about this σ0², float32 would add 1e-3 σ0 to a field."""
+"""Below (1 + β) times this σ0², float32 could add 1e-3 σ0 to a field."""
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class FiniteSystem:
         """For one frame, as fitted on one core with AVX2."""
         stages, users, axes = self.stages + 1, self.users, self._axes(method)
         if method == "packed":
-            stage = 30 + users * (4 + 0.04 * self.dimensions * axes)
+            stage = 30 + users * (4 + 0.025 * self.dimensions * axes)
         elif method == "gram":
             drawing = axes * (6 + 0.005 * users**2)
             stage = 30 + users * (1 + 0.035 * users) + drawing / stages

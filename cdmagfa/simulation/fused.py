@@ -1,4 +1,4 @@
-"""Fused passes over the users. At small N, NumPy's own cost more than the matrix products.
+"""Fused passes over the users. At small N, NumPy's passes cost more than the matrix products.
 
 The estimates and decisions are those of `model`, traced into the kernel.
 """
@@ -162,13 +162,10 @@ def respond_and_count(
 ) -> Response[tuple[Array, int, float]]:
     """The outcome is each frame's wrong bits, the wrong symbols, and the sum of a b x."""
     variant = Variant.of(system, estimator)
-    inputs = [
-        matched,
-        np.asarray(matched if feedback is None else feedback, np.float32),
-        sent,
-        symbols,
-    ]
-    inputs.append(np.asarray(estimator.amplitude) if variant.faded else matched)
+    # The kernel takes every array. One that is absent has no weight, so `matched` stands in.
+    added = matched if feedback is None else feedback.astype(np.float32, copy=False)
+    amplitudes = np.asarray(estimator.amplitude) if variant.faded else matched
+    inputs = [matched, added, sent, symbols, amplitudes]
     if matched.shape[1] < estimator.constellation.dimensions * WIDTH:
         inputs = [with_room(each) for each in inputs]
     estimates = np.empty(matched.size + WIDTH, np.float32)[:-WIDTH].reshape(matched.shape)

@@ -75,10 +75,9 @@ def count_noise(
 
     def histograms(frames: Frames) -> Array:
         signs = np.sign(finite.system.constellation.levels).take(frames.sent)
-        frame, counts = (frames.codes, frames.received, frames.amplitudes), []
-        for stage, detected in enumerate(
-            run_detector(finite.actual, *frame, finite.stages, responses)
-        ):
+        frame = frames.codes, frames.received, frames.amplitudes
+        run, counts = run_detector(finite.actual, *frame, finite.stages, responses), []
+        for stage, detected in enumerate(run):
             noise = signs * (detected.fields - signal_gain[stage] * frames.symbols)
             bins = np.searchsorted(edges[stage], noise.ravel())
             counts.append(np.bincount(bins, minlength=edges.shape[1] + 1))
