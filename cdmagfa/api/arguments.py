@@ -1,0 +1,68 @@
+"""The arrays that `detect` is given: their types and shapes."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cdmagfa.errors import InputError
+from cdmagfa.model.arrays import Array
+from cdmagfa.model.constellations import Constellation
+
+
+def numbers(values: Any, name: str) -> Array:
+    """A dense array in double precision."""
+    if isinstance(values, list | tuple) and any(map(sparse.issparse, values)):
+        values = [numbers(each, name) for each in values]
+    try:
+        array = values.toarray() if sparse.issparse(values) else np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"{name} must be a rectangular array") from error
+    if array.dtype.kind not in "biufc" or not array.size or not np.isfinite(array).all():
+        raise InputError(f"{name} must hold finite numbers")
+    return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+
+
+def code_matrix(values: Any) -> Any:
+    """S. A sparse one stays sparse."""
+    if not sparse.issparse(values) or values.ndim != 2 or not values.nnz:
+        return numbers(values, "S")
+    matrix = sparse.csr_array(values)
+    entries = numbers(matrix.data, "S")
+    return sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def received_frames(values: Any, shape: tuple[int, ...]) -> tuple[Array, bool]:
+    """y with one row per frame, and whether the caller has an axis for frames."""
+    given = received = numbers(values, "y")
+    if len(shape) in (2, 3) and given.ndim:
+        if given.shape[-2:] == (shape[-2], 1) and (shape[-2] > 1 or given.ndim == 3):
+            received = given[..., 0]
+        frames_agree = len(shape) == 2 or shape[0] == len(np.atleast_2d(received))
+        if received.ndim <= 2 and received.shape[-1] == shape[-2] and frames_agree:
+            return np.atleast_2d(received), received.ndim == 2 or len(shape) == 3
+    raise InputError(
+        f"S must be N × K and y of length N, not {shape} and {given.shape}; "
+        "several frames go along the first axis of y, and of S if each has its own"
+    )
+
+
+def known_amplitudes(values: Any, frames: int, users: int) -> Array:
+    known = numbers(values, "amplitudes")
+    shaped = known.shape in ((users,), (frames, users)) and not np.iscomplexobj(known)
+    if not shaped or known.min() < 0 or not known.any():
+        raise InputError(
+            f"amplitudes must be {users} real numbers, none negative and not all 0, or a row of "
+            "them for each frame; a complex gain belongs in its column of S"
+        )
+    return known
+
+
+def check_channel(constellation: Constellation, matrix: Any, received: Array) -> None:
+    if constellation.is_complex and not np.iscomplexobj(received):
+        raise InputError(f"{constellation.name} is sent on a complex channel, but y is real")
+    if not constellation.is_complex and (np.iscomplexobj(matrix) or np.iscomplexobj(received)):
+        raise InputError(
+            f"S or y is complex, but modulation is {constellation.name}; give qpsk or a QAM. For "
+            "real symbols, stack the real parts of S and y on the imaginary, and halve sigma2"
+        )
