@@ -5,10 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import noise_of, system_of, textbook
+from support import noise_of
 
 import cdmagfa
-from cdmagfa.prediction.density_evolution import responses
 
 QUICK = {
     "stages": 3,
