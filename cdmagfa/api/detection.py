@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike
 
 from cdmagfa.api.arguments import check_channel, code_matrix, known_amplitudes, received_frames
 from cdmagfa.api.matrix import check_mean, unit_columns, unusual_interference
-from cdmagfa.config.load import load_config
+from cdmagfa.commands.jobs.points import points
 from cdmagfa.config.values import is_word
 from cdmagfa.errors import InputError
-from cdmagfa.experiment.plan import Plan
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.constellations import Constellation
 from cdmagfa.model.system import System
 from cdmagfa.model.transfer import Transfer
 from cdmagfa.model.users import Discrete
+from cdmagfa.runs.plan import load_config
 from cdmagfa.simulation.codes import DenseCodes, complex_rows
 from cdmagfa.simulation.detection import run_detector
 
@@ -115,7 +115,7 @@ def detect(
 
 
 def _by_symbol(values: list[Array], constellation: Constellation) -> Array:
-    """[stage, frame, user, bit], from one row of bits for each real dimension. I and Q alternate."""
+    """[stage, frame, user, bit], from the bits of each real dimension. I and Q alternate."""
     if constellation.bits == constellation.dimensions == 1:
         return np.array(values)[..., 0]
     parts = np.stack(np.split(np.array(values), constellation.dimensions, axis=2), axis=-1)
@@ -132,11 +132,14 @@ def _system(
             sigma2 = np.asarray(sigma2, float) / scale**2
     noise = {"ebn0_db": 0 if ebn0_db is None else ebn0_db}
     noise["sigma2"] = "matched" if sigma2 is None else sigma2
-    plan = Plan("theory", load_config("theory", settings | noise).config)
-    if max(map(len, (plan.config.detector, plan.config.ebn0_db, plan.config.sigma2))) > 1:
+    loaded = load_config("theory", settings | noise)
+    point, *others = points(loaded.config)
+    if others:
         raise InputError("detect takes one detector and one noise level, not a sweep")
-    system = plan.points[0].system
-    return replace(system, noise=system.sigma2) if ebn0_db is None else system, plan.config.stages
+    for warning in loaded.warnings:
+        warnings.warn(warning, stacklevel=3)
+    system = replace(point.system, noise=point.system.sigma2) if ebn0_db is None else point.system
+    return system, loaded.config.stages
 
 
 def _for_columns(system: System, columns: Array) -> System:

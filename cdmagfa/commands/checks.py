@@ -7,8 +7,11 @@ from cdmagfa.config import limits
 from cdmagfa.config.load import Draft
 from cdmagfa.config.schema import Config
 from cdmagfa.config.values import Location
+from cdmagfa.errors import NumericalError
+from cdmagfa.model.constellations import BPSK
 from cdmagfa.model.detectors import GenericRule
-from cdmagfa.model.system import user_count
+from cdmagfa.model.iteration import Unrolled
+from cdmagfa.model.system import System, user_count
 
 
 def check_sweep(command: Command, config: Config, draft: Draft) -> None:
@@ -18,6 +21,7 @@ def check_sweep(command: Command, config: Config, draft: Draft) -> None:
         ("detector",): len(config.detector),
         ("beta",): len(config.beta) if command.takes_load else 1,
         ("ebn0_db",): len(config.ebn0_db),
+        ("correlation",): len(config.correlation),
         ("sigma2",): len(config.sigma2),
         ("simulation", "chips"): len(config.simulation.chips) if command.simulates else 1,
     }
@@ -44,6 +48,33 @@ def require_stationary_theory(command: Command, config: Config, draft: Draft) ->
                 f"gfa {command.name} cannot take {detector.name}: {kind} has no stationary theory"
             )
             raise draft.refuse(("detector",), f"{problem}; run gfa theory with many stages")
+
+
+def check_modulation(config: Config, draft: Draft) -> list[str]:
+    """Returns warnings."""
+    name, warnings = config.modulation, []
+    if config.users.p_plus != 0.5 and config.constellation != BPSK:
+        problem = f"only bpsk may have biased bits; the symbols of {name} are equally likely"
+        raise draft.refuse(("users", "p_plus"), problem)
+    for detector in config.detector:
+        if not isinstance(detector.rule, GenericRule):
+            continue
+        if config.constellation.size == 2:
+            if detector.rule.signal_gain:
+                warnings.append(
+                    f"{detector.name}: signal_gain has no effect on {name}'s two levels"
+                )
+            continue
+        rule = Unrolled(
+            System(detector.rule, 1, 1, 1, constellation=config.constellation), config.stages
+        )
+        try:
+            for _ in range(config.stages + 1):
+                rule.advance(1.0)
+        except NumericalError as error:
+            problem = f"{detector.name}: {error}; give the rule a positive signal_gain"
+            raise draft.refuse(("detector",), problem) from error
+    return warnings
 
 
 def load_warnings(config: Config, draft: Draft) -> list[str]:

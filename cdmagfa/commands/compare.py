@@ -39,6 +39,7 @@ class Compare(Command):
     check_help = "Exit with status 3 if |z| > 4 against the GFA."
 
     def validate(self, config: Config, draft: Draft) -> None:
+        Theory().validate(config, draft)
         if config.simulation.trials < 2:
             raise draft.refuse(("simulation", "trials"), "a z-score needs at least 2 trials")
 
@@ -68,7 +69,8 @@ class Compare(Command):
 
         exact = {each.name for each in config.detector if each.rule.reaction == "cancelled"}
         by_method = grouped(tables.get("compare", []), "method").values()
-        return [worst_stage(rows, tables.get("extrapolation", []), exact) for rows in by_method]
+        verdicts = [worst_stage(rows, tables.get("extrapolation", []), exact) for rows in by_method]
+        return Theory().notes(config, tables) + verdicts
 
     def figures(self, tables: Tables, arrays: Arrays) -> Figures:
         from cdmagfa.report.plots import curves

@@ -15,13 +15,14 @@ SIMULATE = Layout(
     "simulate",
     "spreading:str chips:int users:int stage:int ber ber_se ber_low ber_high errors:int bits:int "
     "trials:int overlap",
+    added="ser frame_errors:int",
 )
 
 
 class Simulate(Command):
     name = "simulate"
     purpose = "Simulate finite systems by Monte Carlo."
-    example = "gfa simulate --detector soft-pic --beta 0.5 --ebn0-db 8 --set simulation.chips=1000"
+    example = "gfa simulate --detector soft-pic --beta 0.5 --ebn0-db 8 --chips 1000"
     simulates = True
     tables = (SIMULATE, BASELINES)
     shown = "chips stage ber ber_se ber_low ber_high errors trials"

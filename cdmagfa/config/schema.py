@@ -12,7 +12,7 @@ from cdmagfa.config.detectors import Detector, parse_detectors
 from cdmagfa.config.names import modulation_name
 from cdmagfa.config.sweeps import Reader, sweep
 from cdmagfa.config.values import Problem
-from cdmagfa.model.constellations import BPSK
+from cdmagfa.model.constellations import BPSK, CONSTELLATIONS, Constellation
 from cdmagfa.model.users import AmplitudeLaw, Discrete, Users
 
 MATCHED = "matched"
@@ -141,6 +141,10 @@ class Config(_Section):
     users: UsersSection = UsersSection()
     simulation: SimulationSection = SimulationSection()
     theory: TheorySection = TheorySection()
+
+    @property
+    def constellation(self) -> Constellation:
+        return CONSTELLATIONS[self.modulation]
 
     def resolved(self) -> dict[str, Any]:
         """Every setting, as plain values that load back to the same config."""

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from cdmagfa.report.tables import POINT, Row
+from cdmagfa.report.tables import POINT, TRAILING, Row
 
 _MOST_ROWS = 48
 
@@ -18,7 +18,9 @@ def _text(column: str, value: Any) -> str:
     if column.endswith("se"):
         return f"{value:.1e}"
     return (
-        f"{value:.3e}" if column.startswith(("ber", "simulation", "gfa", "de")) else f"{value:.5g}"
+        f"{value:.3e}"
+        if column.startswith(("ber", "ser", "simulation", "gfa", "de"))
+        else f"{value:.5g}"
     )
 
 
@@ -33,7 +35,8 @@ def text_table(table: str, rows: list[Row], shown: str) -> str:
         rows = [row for row in rows if (last - row["stage"]) % every == 0]
     rows = rows[:_MOST_ROWS]
     wanted = [*(name for name in POINT if name not in shown.split()), *shown.split()]
-    columns = [name for name in wanted if name in rows[0]]
+    plain = {name for name, usual in TRAILING.items() if all(row[name] == usual for row in rows)}
+    columns = [name for name in wanted if name in rows[0] and name not in plain]
     cells = [columns, *([_text(name, row.get(name)) for name in columns] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = [

@@ -12,7 +12,7 @@ Row = dict[str, Any]
 Tables = dict[str, list[Row]]
 
 _LEADING = "detector:str beta ebn0_db sigma2"
-_TRAILING: Row = {}
+TRAILING: Row = {"modulation": "bpsk", "correlation": 0.0}
 """A point's columns that follow each table's own, with their values in a file that lacks them."""
 _TYPES = {"": float, "str": str, "int": int, "bool": bool}
 # A spreadsheet would run a cell that starts with one of the first four; an apostrophe stops it.
@@ -23,7 +23,7 @@ def _typed(names: str) -> dict[str, type]:
     return {name: _TYPES[kind] for name, _, kind in (word.partition(":") for word in names.split())}
 
 
-POINT = (*_typed(_LEADING), *_TRAILING)
+POINT = (*_typed(_LEADING), *TRAILING)
 """The columns that say which point a row is about."""
 
 
@@ -37,9 +37,9 @@ class Layout:
     def __init__(self, name: str, own: str, added: str = "") -> None:
         self.name = name
         leading = {key: kind for key, kind in _typed(_LEADING).items() if key not in _typed(own)}
-        trailing = {key: type(default) for key, default in _TRAILING.items()}
+        trailing = {key: type(default) for key, default in TRAILING.items()}
         self.columns = leading | _typed(own) | trailing | _typed(added)
-        self.defaults: Row = _TRAILING | dict.fromkeys(_typed(added))
+        self.defaults: Row = TRAILING | dict.fromkeys(_typed(added))
 
 
 def grouped(rows: Iterable[Row], *keys: str) -> dict[tuple, list[Row]]:

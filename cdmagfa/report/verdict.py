@@ -15,9 +15,10 @@ _BIAS, _BIAS_PER_FALL = 150, 2500
 def worst_stage(rows: list[Row], extrapolated: list[Row], reaction_free: set[str]) -> str:
     """`rows` are one method's. Density evolution is exact for the `reaction_free` detectors."""
     worst = max(rows, key=lambda row: abs(row["z"]))
+    correlation = f", correlation {worst['correlation']:g}" if worst["correlation"] else ""
     line = (
         f"{worst['method']}: worst at stage {worst['stage']} of {worst['detector']} "
-        f"(beta {worst['beta']:g}, {worst['ebn0_db']:g} dB, {worst['chips']} chips), "
+        f"(beta {worst['beta']:g}, {worst['ebn0_db']:g} dB{correlation}, {worst['chips']} chips), "
         f"z = {worst['z']:+.1f}."
     )
     if abs(worst["z"]) <= _NOTABLE_Z:

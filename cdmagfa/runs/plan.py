@@ -6,7 +6,7 @@ from functools import cached_property
 
 from cdmagfa.commands import COMMANDS
 from cdmagfa.commands.base import Command
-from cdmagfa.commands.checks import check_sweep, load_warnings
+from cdmagfa.commands.checks import check_modulation, check_sweep, load_warnings
 from cdmagfa.commands.jobs.points import TableJob, points
 from cdmagfa.config.load import Draft, Loaded, Override, Source, folder_name
 from cdmagfa.config.schema import Config
@@ -21,8 +21,9 @@ def load_config(name: str, source: Source, overrides: Iterable[Override] = ()) -
     draft = Draft(source, overrides, command.defaults)
     config = draft.validate()
     check_sweep(command, config, draft)
+    warnings = check_modulation(config, draft)
     command.validate(config, draft)
-    warnings = load_warnings(config, draft) if command.simulates else []
+    warnings += load_warnings(config, draft) if command.simulates else []
     return Loaded(config, folder_name(config, draft.overridden), warnings)
 
 

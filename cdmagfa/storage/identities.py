@@ -16,7 +16,11 @@ def channel_identity(system: System, ebn0_db: float) -> Json:
     """What the random frames depend on. A load of 0 stands for one that is searched for."""
     users = system.users
     always = {"ebn0_db": ebn0_db, "amplitude": _amplitude(users.amplitude), "p_plus": users.p_plus}
-    return always | _unless_default(beta=(system.beta, 0.0))
+    return always | _unless_default(
+        beta=(system.beta, 0.0),
+        modulation=(system.constellation.name, "bpsk"),
+        correlation=(system.correlation, 0.0),
+    )
 
 
 def receiver_identity(system: System, name: str) -> Json:
@@ -46,7 +50,7 @@ def _generic(rule: GenericRule) -> Json:
         "matched_gain": rule.matched_gain,
         "cancellation": _triangle(rule.cancellation),
         "self_feedback": _triangle(rule.self_feedback),
-    }
+    } | _unless_default(field_memory=(rule.field_memory, ()), signal_gain=(rule.signal_gain, ()))
 
 
 def _triangle(by_lag: tuple[tuple[float, ...], ...]) -> list[Any]:

@@ -71,6 +71,8 @@ def test_only_a_gap_of_the_right_sign_and_size_is_called_finite_size_bias(simula
         "beta": 0.5,
         "ebn0_db": 8,
         "sigma2": 0.08,
+        "modulation": "bpsk",
+        "correlation": 0.0,
         "chips": 8000,
         "method": "gfa",
     }

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from cdmagfa.config.detectors import Detector
 from cdmagfa.config.schema import MATCHED, Config
 from cdmagfa.engine.work import Finished, Job, Json, Unit, Work, digest
+from cdmagfa.model.constellations import BPSK
 from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.model.system import System, noise_variance
 from cdmagfa.report.tables import Row
@@ -35,25 +36,38 @@ class Point:
 
     def columns(self) -> Row:
         """The values of `tables.POINT`."""
-        beta = {"beta": self.system.beta} if self.system.beta else {}
-        rest = {"ebn0_db": self.ebn0_db, "sigma2": self.system.sigma2}
-        return {"detector": self.detector, **beta, **rest}
+        system = self.system
+        return {
+            "detector": self.detector,
+            **({"beta": system.beta} if system.beta else {}),
+            "ebn0_db": self.ebn0_db,
+            "sigma2": system.sigma2,
+            "modulation": system.constellation.name,
+            "correlation": system.correlation,
+        }
 
     def __str__(self) -> str:
-        beta = f", beta {self.system.beta:g}" if self.system.beta else ""
-        matched = self.system.sigma2 == self.system.noise
-        belief = "" if matched else f", sigma2 {self.system.sigma2:g}"
-        return f"{self.detector}{beta}, {self.ebn0_db:g} dB{belief}"
+        system = self.system
+        parts = (
+            self.detector,
+            system.constellation != BPSK and system.constellation.name,
+            system.beta and f"beta {system.beta:g}",
+            f"{self.ebn0_db:g} dB",
+            system.correlation and f"correlation {system.correlation:g}",
+            system.sigma2 != system.noise and f"sigma2 {system.sigma2:g}",
+        )
+        return ", ".join(str(part) for part in parts if part)
 
 
 def points(config: Config, with_load: bool = True) -> list[Point]:
-    found, users = {}, config.users.model()
+    found, users, constellation = {}, config.users.model(), config.constellation
     betas = config.beta if with_load else [0.0]
-    axes = (config.detector, betas, config.ebn0_db, config.sigma2)
-    for detector, beta, ebn0_db, sigma2 in product(*axes):
-        noise = noise_variance(ebn0_db)
+    axes = (config.detector, betas, config.ebn0_db, config.correlation, config.sigma2)
+    for detector, beta, ebn0_db, correlation, sigma2 in product(*axes):
+        noise = noise_variance(ebn0_db, constellation)
         belief = noise if isinstance(sigma2, str) else sigma2
-        point = Point(detector.name, ebn0_db, System(detector.rule, beta, noise, belief, users))
+        system = System(detector.rule, beta, noise, belief, users, constellation, correlation)
+        point = Point(detector.name, ebn0_db, system)
         # `matched` and its own value are one point.
         found[tuple(point.columns().values())] = point
     return list(found.values())

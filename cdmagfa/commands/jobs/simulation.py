@@ -119,21 +119,35 @@ class SimulationJob(PointJob):
     def _precise(self, tally: Tally) -> bool:
         if self.tolerance is None or tally.trials < min(self.trials, _LEAST_TRIALS_TO_STOP):
             return False
-        return tally.worst_relative_error() <= self.tolerance
+        return tally.worst_relative_error() <= self.tolerance and not any(
+            rate.allows_for_failure for rate in error_rates(tally, self.finite.frame_bits)
+        )
 
     def _finish(self, tally: Tally, precise: bool) -> Finished:
-        finite = self.finite
-        bits = tally.trials * finite.users
+        finite, trials = self.finite, tally.trials
+        rates = error_rates(tally, finite.frame_bits)
         shared = {"spreading": finite.spreading, "chips": finite.chips, "users": finite.users}
         rows = [
             self.point.columns()
             | shared
             | {"stage": stage, "ber": rate.ber, "ber_se": rate.standard_error}
             | {"ber_low": rate.low, "ber_high": rate.high, "errors": tally.errors[stage]}
-            | {"bits": bits, "trials": tally.trials, "overlap": tally.overlaps[stage] / bits}
-            for stage, rate in enumerate(error_rates(tally, finite.users))
+            | {"bits": trials * finite.frame_bits, "trials": trials}
+            | {"overlap": tally.overlaps[stage] / (trials * finite.frame_dimensions)}
+            for stage, rate in enumerate(rates)
         ]
+        # Work of format 1 has neither count.
+        for row, symbols, frames in zip(
+            rows, tally.symbol_errors, tally.frame_errors, strict=False
+        ):
+            row |= {"ser": symbols / (trials * finite.users), "frame_errors": frames}
         warnings = []
+        if widened := [stage for stage, rate in enumerate(rates) if rate.allows_for_failure]:
+            warnings.append(
+                f"{self}: the frames differ so widely that a rare one may fail, which {trials} "
+                f"trials cannot count well. From stage {widened[0]}, ber and ber_se may be too "
+                "low, and ber_high allows for it; run more trials"
+            )
         if tally.trials == 1:
             warnings.append(f"{self}: one trial gives no standard error")
         elif not precise:
