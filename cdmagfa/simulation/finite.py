@@ -46,6 +46,13 @@ class FiniteSystem:
         """The system at the load K/N that its frames really have."""
         return replace(self.system, beta=self.users / self.chips)
 
+    def with_receiver_of(self, other: "FiniteSystem") -> "FiniteSystem":
+        """The same frames, for the other's rule and beliefs."""
+        theirs = other.system
+        users = replace(self.system.users, known=theirs.users.known)
+        system = replace(self.system, rule=theirs.rule, sigma2=theirs.sigma2, users=users)
+        return replace(self, system=system)
+
     @property
     def compressed(self) -> bool:
         """Whether the chips look the same in every basis, so that a small one may be chosen."""

@@ -34,7 +34,7 @@ class Frames:
 
 
 def batches(finite: FiniteSystem, trials: int, normals: Normals) -> Iterator[Frames]:
-    """Read it with `map`: a loop's variable would keep one matrix while the next is drawn."""
+    """Let go of a batch before asking for the next, since one matrix may fill the memory."""
     for first in range(0, trials, finite.batch):
         yield draw_frames(finite, normals, min(finite.batch, trials - first))
 

@@ -1,11 +1,13 @@
 """Detecting drawn frames and counting what went wrong."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from functools import partial, reduce
 from operator import add, or_
 
 import numpy as np
 
+from cdmagfa.errors import NumericalError
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.transfer import TRANSFERS
 from cdmagfa.simulation.detection import Detected, run_detector, run_stages
@@ -36,7 +38,7 @@ def _count(stage: Detected, frames: Frames) -> tuple[Array, int, float]:
 
 
 def _tally(
-    finite: FiniteSystem, responses: Sequence[float], compiled: bool, frames: Frames
+    finite: FiniteSystem, frames: Frames, responses: Sequence[float], compiled: bool
 ) -> Tally:
     system = finite.actual
     run = system, frames.codes, frames.received, frames.amplitudes, finite.stages, responses
@@ -58,9 +60,41 @@ def count_errors(
     finite: FiniteSystem, trials: int, rng: np.random.Generator, responses: Sequence[float] = ()
 ) -> Tally:
     """Simulate frames, each with its own code, symbols and noise."""
-    compiled = _is_compiled(finite, trials)
-    tally = partial(_tally, finite, responses, compiled)
-    return reduce(add, map(tally, batches(finite, trials, Normals(rng, compiled))))
+    (outcome,) = count_errors_together([finite], trials, rng, [responses])
+    if isinstance(outcome, NumericalError):
+        raise outcome
+    return outcome
+
+
+def count_errors_together(
+    finites: Sequence[FiniteSystem],
+    trials: int,
+    rng: np.random.Generator,
+    responses_of_each: Sequence[Sequence[float]],
+) -> list[Tally | NumericalError]:
+    """Several receivers on one draw of the frames. Each gets what it would get alone."""
+    first, receivers = finites[0], list(zip(finites, responses_of_each, strict=True))
+    if any(each.with_receiver_of(first) != first for each in finites):
+        raise ValueError("systems that share their frames may differ only in the receiver")
+    if first.method == "matrix-free" and len(finites) > 1:  # Its S forms as a detector probes it.
+        return [
+            count_errors_together([finite], trials, deepcopy(rng), [responses])[0]
+            for finite, responses in receivers
+        ]
+    compiled = _is_compiled(first, trials)
+    outcomes: dict[int, Tally | NumericalError] = {}
+    for frames in batches(first, trials, Normals(rng, compiled)):
+        for index, (finite, responses) in enumerate(receivers):
+            if not isinstance(so_far := outcomes.get(index), NumericalError):
+                try:
+                    tally = _tally(finite, frames, responses, compiled)
+                    outcomes[index] = tally if so_far is None else so_far + tally
+                except NumericalError as error:
+                    outcomes[index] = error.with_traceback(None)  # which would keep the frames
+        del frames  # so that two matrices are never held at once
+        if all(isinstance(each, NumericalError) for each in outcomes.values()):
+            break
+    return list(outcomes.values())
 
 
 def count_noise(
