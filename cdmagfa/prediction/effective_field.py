@@ -24,7 +24,7 @@ class _Basis:
     """Orthonormal rows, under an inner product with weights."""
 
     def __init__(self, capacity: int, length: int, weights: Array | float = 1.0) -> None:
-        self._rows = np.empty((capacity, length))
+        self._rows = np.zeros((capacity, length))
         self._weights = weights
         self.size = 0
 
@@ -33,8 +33,11 @@ class _Basis:
         return self._rows[: self.size]
 
     def absorb(self, vector: Array) -> Array:
-        """The vector's coefficients, after adding a row for what the basis lacked."""
-        rows, coefficients = self.rows, np.zeros(self.size + 1)
+        """The vector's coefficients, after adding a row for what the basis lacked.
+
+        Its trailing zeros may be left out, as long as no earlier vector was longer.
+        """
+        rows, coefficients = self.rows[:, : len(vector)], np.zeros(self.size + 1)
         weighted = self._weights * vector
         least = max(_NEGLIGIBLE**2 * float(weighted @ vector), _UNDERFLOW**2)
         for _ in range(2):  # The second pass removes the first one's rounding.
@@ -46,7 +49,7 @@ class _Basis:
             if square <= least:
                 return coefficients[:-1]
         coefficients[-1] = math.sqrt(square)
-        np.multiply(vector, 1 / coefficients[-1], out=self._rows[self.size])
+        np.multiply(vector, 1 / coefficients[-1], out=self._rows[self.size, : len(vector)])
         self.size += 1
         return coefficients
 
@@ -85,12 +88,13 @@ class FieldRecursion:
 
         # z_λ = (R σ0, √(βλ) r) + β λ Σ_i E[η[i] w] p_λ[i], each node scaled by its √weight.
         share = len(nodes) ** -0.5
-        z = (r @ self._correlations[: q.size])[self._owners] @ p.rows
+        overlaps = (r @ self._correlations[: q.size])[self._owners]
+        z = overlaps @ p.rows[:, : (1 + q.size) * len(nodes)]
         z = z.reshape(-1, len(nodes)) * (beta * nodes)
         roots = np.sqrt(beta * nodes)
-        memory = z[1 : 1 + q.size] @ (share / roots)
+        memory = z[1:] @ (share / roots)
         z[0] += share * matched_gain * math.sqrt(self._system.noise)
-        z[1 : 1 + q.size] += r[:, None] * (share * roots)
+        z[1:] += r[:, None] * (share * roots)
         coefficients = p.absorb(z.ravel())
         if p.size > len(self._owners):
             self._owners.append(self._stage)

@@ -7,7 +7,7 @@ from itertools import starmap, takewhile
 import numpy as np
 
 from cdmagfa.commands.jobs import compute
-from cdmagfa.commands.jobs.gfa import GfaJob, mean_and_error
+from cdmagfa.commands.jobs.gfa import GfaJob, Round, mean_and_error
 from cdmagfa.commands.jobs.points import PointJob
 from cdmagfa.commands.jobs.simulation import SimulationJob, simulation_jobs
 from cdmagfa.config.schema import Config
@@ -23,12 +23,21 @@ class ChannelSampleJob(GfaJob):
     kind = "channel"
     replicate = staticmethod(compute.channel_replicate)
     arrays_per_stage = 14
+    relative_cost = 4
 
     def settings(self) -> Json:
         return self.simulation.settings()
 
+    def _first_round(self) -> Round:
+        """Larger, for the histogram and the matrices, which the tolerance does not watch."""
+        first = super()._first_round()
+        return first._replace(size=2 * first.size)
+
+    def _last_stage_needed(self, errors: Array) -> None:
+        """The matrices join all stages, so they come from one round."""
+
     def evaluate(self, work: Work) -> Finished:
-        return Finished([], value=self.sample(work))
+        return Finished([], value=list(self.rounds(work))[-1])
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The functions that units of work call: numerical code in, JSON out.
 
-The theory is imported inside each function. SciPy's solvers and its Sobol engine take longer to
-load than many runs take, and most processes need only one of them.
+The theory is imported inside each function. SciPy's solvers take longer to load than many runs
+take, and most processes need only one of them.
 """
 
 import math
@@ -63,8 +63,8 @@ def density_evolution(system: System, stages: int) -> Json:
 
 
 def _curve(stages: Any) -> Json:
-    bers, overlaps = zip(*((stage.ber, stage.overlap) for stage in stages), strict=True)
-    return {"ber": bers, "overlap": overlaps}
+    bers, sers, overlaps = zip(*((s.ber, s.ser, s.overlap) for s in stages), strict=True)
+    return {"ber": bers, "ser": sers, "overlap": overlaps}
 
 
 def stationary(system: System) -> Json:

@@ -1,9 +1,10 @@
 """The generating functional analysis of one point, sampled in rounds."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,11 +14,14 @@ from cdmagfa.commands.jobs.points import Point, PointJob
 from cdmagfa.config.schema import Config
 from cdmagfa.engine.work import Finished, Json, Unit, Work, stream
 from cdmagfa.model.arrays import Array
+from cdmagfa.prediction.spectrum import node_count
 
-_FIRST_SIZE, _REPLICATES = 1 << 14, 32
+_FIRST_SIZE, _REPLICATES = 1 << 13, 32
 _REPLICATE_BYTES = 1 << 29
 _DEFAULT_USER_STAGES = 1 << 30
 _UNDERFLOW = 1e-290
+_QUADRATURE_ERROR = 1e-7
+"""Relative. It is all that stage 0 has, since that is not sampled."""
 
 
 def mean_and_error(replicates: list[Json], key: str) -> tuple[Array, Array]:
@@ -29,12 +33,23 @@ def mean_and_error(replicates: list[Json], key: str) -> tuple[Array, Array]:
     return values.mean(axis=0), spread / math.sqrt(len(values))
 
 
+class Round(NamedTuple):
+    size: int
+    replicates: int
+    last_stage: int | None = None
+    """Where it stops, if the later stages are precise enough already."""
+
+    @property
+    def suffix(self) -> str:
+        return "" if self.last_stage is None else f" to stage {self.last_stage}"
+
+
 @dataclass(frozen=True)
 class Sampled:
     replicates: list[Json]
     samples: int
     warnings: list[str]
-    """Empty if the tolerance was met."""
+    """Empty unless the cap ended the sampling here."""
 
 
 @dataclass(frozen=True)
@@ -46,78 +61,106 @@ class GfaJob(PointJob):
 
     table = "theory"
     kind = "gfa"
+    libraries = ("numpy", "scipy")
     replicate = staticmethod(compute.gfa_replicate)
     arrays_per_stage: ClassVar[int] = 2
+    relative_cost: ClassVar[int] = 1
 
     def settings(self) -> Json:
         return {"stages": self.stages, "seed": self.seed}
 
-    @property
-    def _bytes_per_user(self) -> int:
-        return 8 * (self.arrays_per_stage * (self.stages + 1) + self.point.system.rule.depth + 80)
+    def _bytes_per_user(self, stages: int) -> int:
+        system = self.point.system
+        temporary = 32 + system.rule.depth + 2 * system.constellation.size
+        return 8 * (self.arrays_per_stage * (stages + 1) + temporary)
 
-    def _unit(self, size: int, index: int) -> Unit:
+    def _unit(self, round_: Round, index: int) -> Unit:
+        system, size = self.point.system, round_.size
+        stages = self.stages if round_.last_stage is None else round_.last_stage
         seed = stream(self.seed, "gfa", self.point.channel, size, index)
-        arguments = (self.point.system, self.stages, size, seed)
-        seconds = size * (self.stages + 1) * (1.5e-7 + 1e-9 * self.stages)
-        memory = size * self._bytes_per_user
-        return Unit(f"replicate {index} of {size}", self.replicate, arguments, seconds, memory)
+        short_vectors = (stages + 2) ** 2 * node_count(system.correlation, stages)
+        per_user = 3e-8 + 1.4e-8 * system.constellation.size + 6e-10 * stages
+        seconds = (stages + 1) * (self.relative_cost * size * per_user + 5e-10 * short_vectors)
+        memory = Unit.memory + size * self._bytes_per_user(stages) + 8 * short_vectors
+        name = f"replicate {index} of {size}{round_.suffix}"
+        return Unit(name, self.replicate, (system, stages, size, seed), seconds, memory)
 
-    def _first_round(self) -> tuple[int, int]:
-        """The size of the replicates, and their number."""
-        return _FIRST_SIZE, _REPLICATES
+    def _first_round(self) -> Round:
+        return Round(_FIRST_SIZE, _REPLICATES)
 
-    def _next_round(self, size: int, count: int, error: float) -> tuple[int, int] | None:
-        """What follows a round that ended with this relative error, if anything does.
+    def _last_stage_needed(self, errors: Array) -> int | None:
+        # The stages just after a steep one share its bias before they show its spread.
+        last = int(np.flatnonzero(errors > self.tolerance)[-1]) + 1
+        return last if last < self.stages else None
 
-        A replicate is biased by O(1/size), so each round enlarges the replicates and drops the
-        smaller ones. Only when they reach their limit of memory does it add more of them.
+    def _next_round(self, done: Round, errors: Array) -> Round | None:
+        """What follows a round that left these relative errors by stage, if anything does.
+
+        A replicate is biased by about half its squared relative spread, which must stay well below
+        the standard error. So their number grows only to twice the first. Then they are enlarged
+        and the smaller ones dropped, until they reach their limit of memory.
         """
         cap = power_of_two_below(self.max_samples or _DEFAULT_USER_STAGES / (self.stages + 1))
-        if error <= self.tolerance or size * count >= cap:
+        samples = done.size * done.replicates
+        if errors.max() <= self.tolerance or samples >= cap:
             return None
-        shortfall = (error / self.tolerance) ** 2
-        samples = min(cap, size * count * min(8, 2 * power_of_two_below(1.2 * shortfall)))
-        largest = max(_FIRST_SIZE, power_of_two_below(_REPLICATE_BYTES / self._bytes_per_user))
-        size = min(largest, samples // _REPLICATES)
-        return size, samples // size
+        wanted = min(cap, samples * min(16, 1.2 * float(errors.max() / self.tolerance) ** 2))
+        largest = power_of_two_below(_REPLICATE_BYTES / self._bytes_per_user(self.stages))
+        size = max(done.size, min(largest, power_of_two_below(wanted / _REPLICATES)))
+        last_stage = done.last_stage if size == done.size else self._last_stage_needed(errors)
+        return Round(size, math.ceil(wanted / size), last_stage)
 
-    def sample(self, work: Work) -> Sampled:
-        """Sample in rounds until the tolerance holds at every stage."""
-        first_round, next_round = self._first_round, self._next_round
-        if work.stored_format == 1:
-            effort = (self.stages, self.tolerance, self.max_samples)
-            rounds = released.Rounds(self.kind, self.point.system.rule.depth, *effort)
-            first_round, next_round = rounds.first, rounds.next
-        following: tuple[int, int] | None = work.choose("first round", first_round)
+    def _released_round(self, done: Round | None, errors: Array) -> tuple[int, int] | None:
+        effort = (self.stages, self.tolerance, self.max_samples)
+        rounds = released.Rounds(self.kind, self.point.system.rule.depth, *effort)
+        return rounds.next(done.size, done.replicates, errors.max()) if done else rounds.first()
+
+    def rounds(self, work: Work) -> Iterator[Sampled]:
+        """Sample until the tolerance holds at every stage. Each round replaces those it covers."""
+        errors, old = np.zeros(self.stages + 1), work.stored_format == 1
+        first_round = partial(self._released_round, None, errors) if old else self._first_round
+        next_round = self._released_round if old else self._next_round
+        following = work.choose("first round", first_round)
         while following:
-            size, count = following
-            replicates = work.gather([self._unit(size, index) for index in range(count)])
+            size, count, _ = round_ = Round(*following)
+            replicates = work.gather([self._unit(round_, index) for index in range(count)])
             ber, error = mean_and_error(replicates, "ber")
-            relative = error / np.where(ber > _UNDERFLOW, ber, np.inf)
-            name = f"after {count} of {size}, for {self.tolerance} within {self.max_samples}"
-            following = work.choose(name, partial(next_round, size, count, float(relative.max())))
-        if relative.max() <= self.tolerance:
-            return Sampled(replicates, size * count, [])
-        warning = (
-            f"{self}: stopped at the cap of {size * count:,} samples with a relative error of "
-            f"{relative.max():.2g} at stage {relative.argmax()}, above theory.tolerance "
-            f"{self.tolerance:g}; raise theory.max_samples"
-        )
-        return Sampled(replicates, size * count, [warning])
+            errors[: len(ber)] = error / np.where(ber > _UNDERFLOW, ber, np.inf)
+            goal = f"for {self.tolerance} within {self.max_samples}"
+            name = f"after {count} of {size}{round_.suffix}, {goal}"
+            following = work.choose(name, partial(next_round, round_, errors))
+            warning = (
+                f"{self}: stopped at the cap of {size * count:,} samples with a relative error of "
+                f"{errors.max():.2g} at stage {errors.argmax()}, above theory.tolerance "
+                f"{self.tolerance:g}; raise theory.max_samples"
+            )
+            capped = not following and errors.max() > self.tolerance
+            yield Sampled(replicates, size * count, [warning] if capped else [])
 
     def evaluate(self, work: Work) -> Finished:
-        sampled = self.sample(work)
-        bers, errors = mean_and_error(sampled.replicates, "ber")
-        overlaps, _ = mean_and_error(sampled.replicates, "overlap")
-        rows = [
+        rows: list[Json] = []
+        for sampled in list(self.rounds(work)):
+            newer = self._rows(sampled, 0 if work.stored_format == 1 else _QUADRATURE_ERROR)
+            rows[: len(newer)] = newer
+        return Finished(rows, warnings=sampled.warnings)
+
+    def _rows(self, sampled: Sampled, least_error: float) -> list[Json]:
+        replicates = sampled.replicates
+        bers, errors = mean_and_error(replicates, "ber")
+        errors = np.maximum(errors, least_error * bers)
+        others = {
+            key: mean_and_error(replicates, key)[0]
+            for key in ("overlap", "ser")
+            if key in replicates[0]
+        }
+        return [
             self.point.columns()
             | {"method": "gfa", "stage": stage, "ber": float(ber), "ber_se": float(error)}
-            | {"overlap": float(overlaps[stage]), "samples": sampled.samples}
+            | {key: float(values[stage]) for key, values in others.items()}
+            | {"samples": sampled.samples}
             | {"converged": bool(error <= self.tolerance * ber or ber <= _UNDERFLOW)}
             for stage, (ber, error) in enumerate(zip(bers, errors, strict=True))
         ]
-        return Finished(rows, warnings=sampled.warnings)
 
 
 def gfa_job(config: Config, point: Point) -> GfaJob:
