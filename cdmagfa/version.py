@@ -11,12 +11,12 @@ NUMERICS = {
     "simulation": 2,
     "gfa": 2,
     "channel": 2,
-    "de": 1,
-    "stationary": 1,
-    "baselines": 1,
-    "dynamic": 1,
-    "stability": 1,
-    "optimal": 1,
+    "de": 2,
+    "stationary": 2,
+    "baselines": 2,
+    "dynamic": 2,
+    "stability": 2,
+    "optimal": 2,
 }
 # The channel's histogram simulates frames against the channel's prediction.
 NUMERICS["noise"] = NUMERICS["simulation"] + NUMERICS["channel"] - 1

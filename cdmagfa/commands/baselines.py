@@ -23,9 +23,13 @@ class Baselines(Command):
     shown = "ber"
 
     def validate(self, config: Config, draft: Draft) -> None:
-        from cdmagfa.commands.checks import require_plain_users
-
-        require_plain_users(self, config, draft)
+        if not config.users.model().informed:
+            problem = (
+                "gfa baselines covers every modulation, fading law and correlation, but the "
+                "optimal detector needs a receiver that knows its users. Set known: true, or take "
+                "the other receivers from the baselines.csv of gfa theory"
+            )
+            raise draft.refuse(("users", "known"), problem)
 
     def jobs(self, config: Config) -> Jobs:
         from cdmagfa.commands.jobs.states import baselines_jobs

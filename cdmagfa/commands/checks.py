@@ -1,8 +1,10 @@
 """The checks of a config that several commands share."""
 
 import math
+from dataclasses import replace
 
 from cdmagfa.commands.base import Command
+from cdmagfa.commands.jobs.points import points
 from cdmagfa.config import limits
 from cdmagfa.config.load import Draft
 from cdmagfa.config.schema import Config
@@ -12,6 +14,13 @@ from cdmagfa.model.constellations import BPSK
 from cdmagfa.model.detectors import GenericRule
 from cdmagfa.model.iteration import Unrolled
 from cdmagfa.model.system import System, user_count
+
+_STATIONARY_COVER = (
+    "With no correlation and p_plus 0.5, it covers bp and soft-orc-pic for every modulation and "
+    "fading law, at a matched sigma2 and known amplitudes. For the other built-in detectors, or "
+    "another sigma2, it covers only constant amplitudes with bpsk or qpsk. "
+    "For anything else run gfa theory with many stages"
+)
 
 
 def check_sweep(command: Command, config: Config, draft: Draft) -> None:
@@ -25,29 +34,33 @@ def check_sweep(command: Command, config: Config, draft: Draft) -> None:
         ("sigma2",): len(config.sigma2),
         ("simulation", "chips"): len(config.simulation.chips) if command.simulates else 1,
     }
-    if (points := math.prod(axes.values())) > limits.POINTS:
-        problem = f"the sweep has {points:,} points, and the limit is {limits.POINTS:,}; split it"
+    if (count := math.prod(axes.values())) > limits.POINTS:
+        problem = f"the sweep has {count:,} points, and the limit is {limits.POINTS:,}; split it"
         raise draft.refuse(max(axes, key=axes.__getitem__), problem)
 
 
-def require_plain_users(command: Command, config: Config, draft: Draft) -> None:
-    if not config.users.model().plain:
-        problem = (
-            f"gfa {command.name} covers only constant amplitudes and p_plus 0.5; "
-            "for other users run gfa theory with many stages"
-        )
-        raise draft.refuse(("users",), problem)
-
-
 def require_stationary_theory(command: Command, config: Config, draft: Draft) -> None:
-    require_plain_users(command, config, draft)
-    for detector in config.detector:
-        if detector.rule.reaction is None:
-            kind = "a generic rule" if isinstance(detector.rule, GenericRule) else "it"
-            problem = (
-                f"gfa {command.name} cannot take {detector.name}: {kind} has no stationary theory"
-            )
-            raise draft.refuse(("detector",), f"{problem}; run gfa theory with many stages")
+    def refuse(key: str, what: str) -> Exception:
+        return draft.refuse((key,), f"gfa {command.name} cannot take {what}. {_STATIONARY_COVER}")
+
+    users = config.users.model()
+    if users.p_plus != 0.5:
+        raise refuse("users", f"p_plus {users.p_plus:g}")
+    if not users.informed:
+        raise refuse("users", "a receiver that does not know the amplitudes")
+    if any(config.correlation):
+        raise refuse("correlation", "correlation")
+    for point in points(config, with_load=False):
+        system, rule = point.system, point.system.rule
+        if rule.reaction is None:
+            kind = "a generic rule" if isinstance(rule, GenericRule) else "it"
+            raise refuse("detector", f"{point.detector}: {kind} has no stationary theory")
+        if system.is_optimal or (system.constellation.size == 2 and users.plain):
+            continue
+        setting = system.constellation.name if users.plain else "unequal amplitudes"
+        if replace(system, sigma2=system.noise).is_optimal:
+            raise refuse("sigma2", f"a mismatched sigma2 with {setting}")
+        raise refuse("detector", f"{point.detector} with {setting}")
 
 
 def check_modulation(config: Config, draft: Draft) -> list[str]:

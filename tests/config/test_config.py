@@ -170,7 +170,7 @@ def test_a_huge_file_is_refused():
         load(HEAD + "#" * (1 << 20))
 
 
-@pytest.mark.parametrize("command", ["stationary", "critical", "baselines"])
+@pytest.mark.parametrize("command", ["stationary", "critical"])
 def test_a_command_refuses_users_that_it_does_not_cover(command):
     with pytest.raises(InputError, match=r"line 4: users: .* only constant amplitudes"):
         load(HEAD + "users: {p_plus: 0.6}\n", command)

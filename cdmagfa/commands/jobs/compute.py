@@ -100,5 +100,10 @@ def optimal_thresholds(system: System) -> Json:
     from cdmagfa.prediction.optimal import cusps, load_curve
 
     curve = load_curve(system)
-    loads = [(kind, b) for kind, each in curve.thresholds.items() for b in each if b < math.inf]
-    return {"loads": loads, "cusp": asdict(cusps(curve.channel)[0])}
+    loads = [
+        (f"{kind}-{number}" if number > 1 else kind, load)
+        for kind, rising in curve.thresholds.items()
+        for number, load in enumerate(rising, 1)
+        if load < math.inf
+    ]
+    return {"loads": loads, "cusps": [asdict(cusp) for cusp in cusps(curve.channel)]}

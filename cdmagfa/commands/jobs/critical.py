@@ -7,12 +7,15 @@ from dataclasses import dataclass
 
 from cdmagfa.commands.jobs import compute, released
 from cdmagfa.commands.jobs.points import OneUnitJob, Point, PointJob, points, reference_points
+from cdmagfa.commands.jobs.states import evolution_cost
 from cdmagfa.config.schema import Config
 from cdmagfa.engine.work import Finished, Json, Unit, Work, stream
+from cdmagfa.model.system import noise_variance
 from cdmagfa.model.transfer import SIGN, TANH
 from cdmagfa.report.tables import Row
 
 _REPLICATES = 8
+_SOLVES = 12
 
 
 def _row(point: Point, kind: str, low: float, high: float, stages: int | None = None) -> Row:
@@ -38,9 +41,13 @@ class DynamicThresholdJob(PointJob):
             wanted = released.SEARCHES if work.stored_format == 1 else _REPLICATES
             searches = work.choose("searches", lambda: wanted)
             seeds = [stream(self.seed, self.kind, self.point.channel, i) for i in range(searches)]
-        search, memory = compute.dynamic_threshold, (self.horizon + 50) << 18
+        cost = 0.3, (self.horizon + 50) << 18
+        if seeds == [None]:
+            seconds, memory = evolution_cost(system, self.horizon)
+            cost = (0.1 if system.rule.markov else _SOLVES * seconds), memory
+        search = compute.dynamic_threshold
         units = [
-            Unit(f"search {index}", search, (system, self.horizon, seed), 1.0, memory, slot=index)
+            Unit(f"search {index}", search, (system, self.horizon, seed), *cost, slot=index)
             for index, seed in enumerate(seeds)
         ]
         brackets = [result["bracket"] for result in work.gather(units)]
@@ -90,18 +97,28 @@ class OptimalThresholdsJob(OneUnitJob):
         return Unit("all", compute.optimal_thresholds, (self.point.system,), 0.1)
 
     def finish(self, result: Json) -> Finished:
-        loads, cusp, notes = dict(result["loads"]), result["cusp"], []
+        loads, notes = dict(result["loads"]), []
         if not loads:
             notes.append(
                 f"{self.point}: no spinodal-low, spinodal-high or optimal threshold; "
                 "the fixed point is unique at every load."
             )
-        elif "spinodal-high" not in loads:
-            notes.append(f"{self.point}: no spinodal-high; it is too large for floating point.")
-        notes.append(
-            f"Several fixed points first appear at beta {cusp['beta']:.4f}, "
-            f"{-10 * math.log10(2 * cusp['noise']):.3f} dB (noise variance {cusp['noise']:.4f})."
-        )
+        for kind in loads:
+            if (upper := kind.replace("-low", "-high")) not in loads:
+                notes.append(f"{self.point}: no {upper}; it is too large for floating point.")
+        if "spinodal-low-2" in loads:
+            notes.append("Thresholds of one kind are numbered by rising load: -2, -3 and so on.")
+        # The first numerics knew of one cusp only.
+        cusps = result["cusps"] if "cusps" in result else [result["cusp"]]
+        for index, cusp in enumerate(cusps):
+            what = "Two more spinodals" if index else "Several fixed points first"
+            ebn0_db = 10 * math.log10(
+                noise_variance(0, self.point.system.constellation) / cusp["noise"]
+            )
+            notes.append(
+                f"{what} appear at beta {cusp['beta']:.4f}, "
+                f"{ebn0_db:.3f} dB (noise variance {cusp['noise']:#.4g})."
+            )
         return Finished([_row(self.point, kind, load, load) for kind, load in loads.items()], notes)
 
 

@@ -6,6 +6,18 @@ from cdmagfa.commands.jobs import compute
 from cdmagfa.commands.jobs.points import OneUnitJob, reference_points
 from cdmagfa.config.schema import Config
 from cdmagfa.engine.work import Finished, Json, Unit
+from cdmagfa.model.system import System
+from cdmagfa.model.users import Discrete
+
+_FADING_NODES = 80
+
+
+def evolution_cost(system: System, stages: int) -> tuple[float, int]:
+    """Rough seconds and bytes of density evolution."""
+    law, size = system.users.amplitude, system.constellation.size
+    classes = size // 2 * (len(law.values) if isinstance(law, Discrete) else _FADING_NODES)
+    seconds = (stages + 1) * (6e-4 + 1.5e-5 * classes * size) * (1 + stages / 100)
+    return seconds, (1 << 25) + (0 if system.rule.markov else 4000 * classes * (stages + 1))
 
 
 @dataclass(frozen=True)
@@ -20,14 +32,15 @@ class DensityEvolutionJob(OneUnitJob):
 
     def unit(self) -> Unit:
         system = self.point.system
-        seconds = 5e-5 * (self.stages + 5) ** 2 * (1 if system.users.equal_power else 50)
-        return Unit("all", compute.density_evolution, (system, self.stages), seconds)
+        cost = evolution_cost(system, self.stages)
+        return Unit("all", compute.density_evolution, (system, self.stages), *cost)
 
     def finish(self, result: Json) -> Finished:
         rows = [
             self.point.columns()
             | {"method": "de", "stage": stage, "ber": ber, "ber_se": 0.0}
             | {"overlap": result["overlap"][stage], "samples": None, "converged": True}
+            | {"ser": result["ser"][stage] if "ser" in result else None}
             for stage, ber in enumerate(result["ber"])
         ]
         return Finished(rows)
@@ -57,8 +70,10 @@ class BaselinesJob(OneUnitJob):
         return Unit("all", compute.baselines, (self.point.system,), 0.005)
 
     def finish(self, result: Json) -> Finished:
-        columns = self.point.columns()
-        return Finished([columns | {"detector": name, "ber": ber} for name, ber in result["bers"]])
+        columns, bers = self.point.columns(), dict(result["bers"])
+        rows = [columns | {"detector": name, "ber": ber} for name, ber in bers.items()]
+        note = "The baselines leave out the optimal detector, which needs users.known: true."
+        return Finished(rows, [note] if "lmmse" in bers and "optimal" not in bers else [])
 
 
 def baselines_jobs(config: Config) -> list[BaselinesJob]:
