@@ -26,7 +26,7 @@ from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
 from cdmagfa.errors import RunError
-from cdmagfa.files import write_atomically
+from cdmagfa.files import remove_leftovers, write_atomically
 
 _PACKAGE = Path(__file__).parent
 # Fused multiply-adds, and no test for division by zero, which would stop vectorisation.
@@ -112,6 +112,7 @@ class _CheckedFile(NullCache):
         payload = serialize.dumps(compiled._reduce())
         with suppress(OSError, RunError):
             self._path.parent.mkdir(parents=True, exist_ok=True)
+            remove_leftovers(self._path.parent, older_than=60)
             write_atomically(self._path, self._checksum(payload) + payload)
 
 

@@ -12,7 +12,6 @@ from cdmagfa.config.load import Override, Source, parse_jobs
 from cdmagfa.engine.runner import Listener
 from cdmagfa.errors import RunError
 from cdmagfa.runs.plan import Plan, load_config
-from cdmagfa.runs.publish import publish
 from cdmagfa.runs.run import Options, run_plan
 
 _ARGUMENTS = """
@@ -64,13 +63,11 @@ def experiment(command: str) -> Experiment:
             _warn(warning)
         folder = None if out is None else Path(out).expanduser()
         options = Options(
-            folder=folder, replace=force, jobs=parse_jobs(jobs, "jobs"), scheduler=client
+            folder=folder, replace=force, plot=plot, jobs=parse_jobs(jobs, "jobs"), scheduler=client
         )
-        outcome = run_plan(Plan(COMMANDS[command], loaded.config), options, Listener(_warn))
+        outcome, _ = run_plan(Plan(COMMANDS[command], loaded.config), options, Listener(_warn))
         for warning in outcome.warnings:
             _warn(warning)
-        if folder is not None:
-            publish(outcome, folder, plot, _warn)
         if not outcome.complete:
             error = RunError("; ".join(outcome.failures))
             error.result = Result(outcome)

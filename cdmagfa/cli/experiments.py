@@ -21,13 +21,27 @@ def _parameters(command: Command) -> list[click.Parameter]:
     def option(*names: str, **settings: Any) -> click.Option:
         return click.Option(names, **settings)
 
-    sweep = "A value, '[a, b]' or '{from: a, to: b, step: c}'."
+    sweep = "A value, '[a, b]', or FROM:STEP:TO."
     detectors = "hard-pic, soft-pic, hard-orc-pic, soft-orc-pic or bp. Repeatable."
+    modulations = "Such as bpsk (the default), qpsk, 4-pam or 16-qam."
+    sizes = [
+        option("--chips", multiple=True, metavar="N", help=f"The simulated size. {sweep}"),
+        option("--trials", metavar="N", help="The simulated frames for each point."),
+    ]
     parameters = [
         click.Argument(["config"], required=False, shell_complete=complete_config),
         option("--detector", multiple=True, metavar="NAME", help=detectors),
         option("--beta", multiple=True, metavar="LOAD", help=f"Users per chip. {sweep}"),
         option("--ebn0-db", multiple=True, metavar="DB", help=f"Eb/N0 in dB. {sweep}"),
+        # Taken more than once only so that a second value is refused, and not lost.
+        option("--modulation", multiple=True, metavar="NAME", help=modulations),
+        option(
+            "--correlation",
+            multiple=True,
+            metavar="RHO",
+            help=f"Between neighbouring chips or antennas. {sweep}",
+        ),
+        *(sizes if command.simulates else []),
         option("--stages", metavar="T", help="The last stage; stage 0 is the matched filter."),
         option("--seed", metavar="N", help="The seed of all random streams."),
         option(

@@ -33,22 +33,18 @@ def merge(
       gfa merge shard0 shard1 --out merged
     """
     from cdmagfa.cli.request import conclude
-    from cdmagfa.runs.merge import merge_folders
-    from cdmagfa.runs.publish import publish
+    from cdmagfa.runs.merge import how_to_continue, merge_folders
 
     if out == "":
         raise InputError("--out is empty; give a folder")
     statuses, target = set(), Path(out or folders[0])
-    for outcome in merge_folders(list(folders), target, force or out is None, console.warn, check):
-        files = publish(outcome, target, not no_plot, console.warn)
+    replace = force or out is None
+    for outcome, files in merge_folders(
+        list(folders), target, console.warn, replace=replace, plot=not no_plot, check=check
+    ):
         statuses.add(conclude(outcome, target, files, quiet, check))
         if outcome.unfinished:
-            plan = outcome.record
-            shards = ", ".join(f"{i}/{plan['shards']}" for i in sorted(outcome.missing_shards))
-            fix = f"missing shards: {shards}. Run them" if plan["shards"] > 1 else "run it again"
-            more = len(outcome.unfinished) - 1
-            points = outcome.unfinished[0] + (f" and {more} more" if more else "")
-            console.say(f"error: incomplete, with no rows for {points}; {fix} to continue.")
+            console.say(f"error: {how_to_continue(outcome, target)}")
     click.get_current_context().exit(min(statuses - {0}, default=0))
 
 

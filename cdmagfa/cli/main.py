@@ -4,16 +4,12 @@ import gc
 import io
 import logging
 import os
-import signal
 import sys
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import click
 
-from cdmagfa.cli import console, experiments, folders
+from cdmagfa.cli import console, experiments, folders, interrupts
 from cdmagfa.errors import InputError, RunError
 from cdmagfa.threads import ONE_THREAD
 from cdmagfa.version import __version__
@@ -21,31 +17,10 @@ from cdmagfa.version import __version__
 FAILED, BAD_INPUT = 1, 2
 
 
-@contextmanager
-def _termination_as_interrupt() -> Iterator[None]:
-    """A batch system's SIGTERM stops a run as cleanly as Ctrl-C does."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    stops = (signal.SIGINT, signal.SIGTERM)
-
-    def stop(number: int, frame: Any) -> None:
-        for each in stops:  # A second signal must not cut the clean-up short.
-            signal.signal(each, signal.SIG_IGN)
-        raise KeyboardInterrupt
-
-    before = [signal.signal(each, stop) for each in stops]
-    try:
-        yield
-    finally:
-        for each, handler in zip(stops, before, strict=True):
-            signal.signal(each, handler)
-
-
 class _Group(click.Group):
     def invoke(self, context: click.Context) -> Any:
         try:
-            with _termination_as_interrupt():
+            with interrupts.handled():
                 return super().invoke(context)
         except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
             raise

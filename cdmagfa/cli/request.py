@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from cdmagfa.cli import console
+from cdmagfa.cli import console, interrupts
 from cdmagfa.commands.base import Command
 from cdmagfa.config.load import Override, option_override, parse_jobs
 from cdmagfa.engine.estimate import estimate
@@ -16,10 +16,22 @@ from cdmagfa.engine.shard import Shard, parse_shard
 from cdmagfa.errors import InputError, RunError
 from cdmagfa.runs.outcome import Outcome
 from cdmagfa.runs.plan import Plan, load_config
-from cdmagfa.runs.publish import publish
 from cdmagfa.runs.run import Options, budget, run_plan
+from cdmagfa.storage.records import array_tasks, plan_path, read_record
 
 CHECK_FAILED = 3
+_KEYS = (
+    "detector",
+    "beta",
+    "ebn0_db",
+    "modulation",
+    "correlation",
+    "stages",
+    "seed",
+    "simulation.chips",
+    "simulation.trials",
+)
+"""Those with an option of their own."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +40,10 @@ class Request:
     detector: tuple[str, ...]
     beta: tuple[str, ...]
     ebn0_db: tuple[str, ...]
+    modulation: tuple[str, ...]
+    correlation: tuple[str, ...]
+    chips: tuple[str, ...] = ()
+    trials: str | None = None
     stages: str | None
     seed: str | None
     settings: tuple[str, ...]
@@ -42,8 +58,9 @@ class Request:
     check: bool = False
 
     def overrides(self) -> Iterator[Override]:
-        for key in ("detector", "beta", "ebn0_db", "stages", "seed"):
-            given, flag = getattr(self, key), "--" + key.replace("_", "-")
+        for key in _KEYS:
+            name = key.split(".")[-1]
+            given, flag = getattr(self, name), "--" + name.replace("_", "-")
             texts = [given] if isinstance(given, str) else given or []
             values = [option_override(key, text, flag).value for text in texts]
             if values:
@@ -62,11 +79,13 @@ def run_request(command: Command, request: Request) -> int:
     if request.out == "":
         raise InputError("--out is empty; give a folder")
     folder = Path(os.path.expanduser(request.out or Path("results", loaded.folder_name)))  # noqa: PTH111 (never raises)
+    earlier = array_tasks(read_record(plan_path(folder, command.name)))
     options = Options(
+        plot=not request.no_plot,
         folder=folder,
         replace=request.force or request.out is None,
         jobs=parse_jobs(request.jobs, "--jobs"),
-        shard=Shard() if request.shard is None else parse_shard(request.shard),
+        shard=Shard() if request.shard is None else parse_shard(request.shard, earlier),
         scheduler=request.scheduler,
     )
     if request.check and options.shard.count > 1:
@@ -74,19 +93,24 @@ def run_request(command: Command, request: Request) -> int:
     plan = Plan(command, loaded.config)
     for warning in loaded.warnings:
         console.warn(warning)
+    interrupts.check()
     if request.dry_run:
         console.show(_describe(plan, options))
         return 0
 
     try:
         with console.progress(f"{command.name} {loaded.config.name}", request.quiet) as progress:
-            outcome = run_plan(plan, options, Listener(console.warn, progress))
+
+            def hear(done: int, total: int) -> None:
+                interrupts.check()
+                progress(done, total)
+
+            outcome, files = run_plan(plan, options, Listener(console.warn, hear))
     except RunError as error:
         raise RunError(
             f"{error}. Finished work is kept; run the same command again to continue"
         ) from error
     if options.shard.count == 1:
-        files = publish(outcome, folder, not request.no_plot, console.warn)
         return conclude(outcome, folder, files, request.quiet, request.check)
     for failure in outcome.failures:
         console.say(f"error: {failure}")
@@ -121,7 +145,7 @@ def _describe(plan: Plan, options: Options) -> str:
     lines = {
         "points": f"{plan.point_count:,}",
         "units of work": f"{needs.units:,} (a tolerance can change this)",
-        "memory per worker": format_bytes(fit.worker_bytes),
+        "memory per worker": f"{format_bytes(fit.worker_bytes)} (a tolerance can raise this)",
         "memory available": format_bytes(fit.memory),
         "workers": verdict,
         "output folder": str(options.folder),

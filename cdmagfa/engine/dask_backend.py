@@ -1,20 +1,26 @@
 """Running units on dask.distributed. Results come back over the network, not through files."""
 
+import asyncio
+import json
 import math
+import pickle
+import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cdmagfa.engine.backends import run_in_worker
-from cdmagfa.engine.call import Answer, Call
-from cdmagfa.engine.work import Unit
+from cdmagfa.engine.call import Answer, Call, run_in_worker
 from cdmagfa.errors import InputError, RunError
 
 _CONNECT_SECONDS = 10
-_RECOUNT_SECONDS = 2.0
+_ANSWER_SECONDS, _SILENCES_BORNE = 10, 3
+_RECOUNT_SECONDS = _WRITING_SECONDS = _CLOSE_SECONDS = 2.0
 _LEAST_SUBMITTED = 32
+_LOST = "lost the connection to the Dask scheduler"
 
 
 def _connect(scheduler: str) -> Any:
@@ -25,21 +31,45 @@ def _connect(scheduler: str) -> Any:
             "--scheduler needs Dask; in the cdmagfa checkout, run: pip install '.[cluster]'"
         ) from error
     is_file = "://" not in scheduler and (":" not in scheduler or Path(scheduler).is_file())
-    # Dask would wait for ever for a scheduler file to appear.
-    if is_file and not Path(scheduler).is_file():
-        raise InputError(
-            f"--scheduler {scheduler}: no such scheduler file; an address looks like tcp://host:8786"
-        )
-    where = {"scheduler_file" if is_file else "address": scheduler}
+    address = _address_in(scheduler) if is_file else scheduler
     try:
-        return Client(**where, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except OSError as error:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, asyncio.TimeoutError) as error:
         raise RunError(
             f"cannot reach the Dask scheduler at {scheduler} within {_CONNECT_SECONDS} s; "
             "check the address, and that `dask scheduler` is running"
         ) from error
-    except (ValueError, KeyError, TypeError) as error:
+    except (ValueError, KeyError, TypeError, AssertionError) as error:
         raise InputError(f"--scheduler {scheduler}: not a Dask scheduler ({error})") from error
+
+
+def _address_in(name: str) -> str:
+    """Dask would wait for ever for an absent file, and assert on one with no address."""
+    if not Path(name).is_file():
+        raise InputError(
+            f"--scheduler {name}: no such scheduler file; an address looks like tcp://host:8786"
+        )
+    deadline = time.monotonic() + _WRITING_SECONDS
+    while time.monotonic() < deadline:
+        with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
+            address = json.loads(Path(name).read_bytes())["address"]
+            if address and isinstance(address, str):
+                return address
+        time.sleep(0.1)
+    raise InputError(
+        f"--scheduler {name}: the scheduler file is empty, unreadable or holds no address; "
+        "wait for `dask scheduler --scheduler-file` to write it"
+    )
+
+
+@dataclass(frozen=True)
+class _RunWhenLoaded:
+    """A scheduler unpickles each task. It needs no cdmagfa for `pickle.loads` and some bytes."""
+
+    call: Call
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return run_in_worker, (self.call,)
 
 
 class DaskBackend:
@@ -59,29 +89,50 @@ class DaskBackend:
     def expect(self, seconds: float) -> None:
         pass
 
-    def capacity(self, unit: Unit) -> int:
+    def capacity(self, memory: int) -> int:
         if time.monotonic() - self._counted_at > _RECOUNT_SECONDS:
-            threads = sum(self._ask(self._client.nthreads).values())
+            threads = self._ask(self._count_threads)
             if threads == 0 and self._threads != 0:
                 self._warn("the Dask scheduler has no workers; waiting for one")
             self._threads, self._counted_at = threads, time.monotonic()
         # A backlog is also what makes an adaptive cluster grow.
         return max(_LEAST_SUBMITTED, 3 * (self._threads or 0))
 
+    def _count_threads(self) -> int:
+        """A stopped scheduler keeps its connections open, so only a time limit finds it."""
+        for silences in range(_SILENCES_BORNE):
+            if silences == 1:
+                self._warn(f"the Dask scheduler has not answered for {_ANSWER_SECONDS} s; waiting")
+            with suppress(TimeoutError, asyncio.TimeoutError):
+                return sum(self._client.nthreads(callback_timeout=_ANSWER_SECONDS).values())
+        raise RunError(
+            f"the Dask scheduler has not answered for {_SILENCES_BORNE * _ANSWER_SECONDS} s"
+        )
+
     def submit(self, call: Call) -> Future[Answer]:
-        return self._ask(lambda: self._executor.submit(run_in_worker, call))
+        import cloudpickle
+
+        message = cloudpickle.dumps(_RunWhenLoaded(call))
+        return self._ask(lambda: self._executor.submit(pickle.loads, message))
 
     def _ask(self, request: Callable[[], Any]) -> Any:
-        lost = RunError("lost the connection to the Dask scheduler")
         if self._client.status != "running":
-            raise lost
+            raise RunError(_LOST)
         try:
             return request()
+        except RunError:
+            raise
         except (OSError, RuntimeError) as error:
-            raise lost from error
+            raise RunError(_LOST) from error
 
     def close(self) -> None:
-        if self._client.status == "running":
-            self._executor.shutdown(wait=False)
-        if self._own_client:
-            self._client.close(timeout=2)
+        def leave() -> None:
+            with suppress(Exception):  # The run's own ending is the one to report.
+                if self._own_client:
+                    self._client.close(timeout=_CLOSE_SECONDS)
+                elif self._client.status == "running":
+                    self._executor.shutdown(wait=False)
+
+        # In a thread, because a stopped scheduler never answers.
+        (leaving := threading.Thread(target=leave, daemon=True)).start()
+        leaving.join(2 * _CLOSE_SECONDS)

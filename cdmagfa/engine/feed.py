@@ -1,7 +1,8 @@
 """Which units a shard takes next. Jobs are read lazily, a round at a time."""
 
-from collections import Counter, deque
-from collections.abc import Callable, Iterator
+import heapq
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator
 from itertools import chain, islice
 
 from cdmagfa.engine.estimate import units_left
@@ -20,14 +21,16 @@ class Feed:
     leaves a job only when that is finished, or lacks none of the shard's units.
     """
 
-    def __init__(self, graph: Graph, shard: Shard, capacity: Callable[[Unit], int]) -> None:
+    def __init__(self, graph: Graph, shard: Shard, capacity: Callable[[int], int]) -> None:
         self._graph, self._shard, self._capacity = graph, shard, capacity
-        self._ready: deque[Node] = deque()
+        self._ready: dict[Hashable, list[Node]] = {}
+        """By group, oldest first."""
         self._open: Counter[Node] = Counter()
         """For each job with a round under way: its units out, and one for the round itself."""
         self._parked: list[Node] = []
         self._helped: set[Node] = set()
-        self._round: tuple[Node, Iterator[Unit]] | None = None
+        self._rounds: Iterator[tuple[Node, Unit]] = iter(())
+        self._cut_short: set[Node] = set()
         self._left: dict[Node, int] = {}
         self.left = 0
         """The units that this shard is expected to finish yet."""
@@ -35,17 +38,10 @@ class Feed:
 
     def take(self) -> tuple[Node, Unit] | None:
         """None if there is nothing to do until a unit ends."""
-        while self._round or self._ready:
-            if self._round is None:
-                self._start_round(self._ready.popleft())
-                continue
-            node, units = self._round
-            if unit := next(units, None):
-                self._open[node] += 1
-                return node, unit
-            self._round = None
-            self._release(node)
-        return None
+        while (taken := next(self._rounds, None)) is None and self._ready:
+            group = self._ready.pop(next(iter(self._ready)))
+            self._rounds = heapq.merge(*map(self._round, group), key=lambda pair: pair[1].slot)
+        return taken
 
     def done(self, node: Node) -> None:
         """A unit from `take` has been stored, or dropped."""
@@ -54,8 +50,7 @@ class Feed:
 
     def cut_short(self, node: Node, failure: Failed | None) -> None:
         """End a job's round, and with a failure the job."""
-        if self._round and self._round[0] is node:
-            self._round = node, iter(())
+        self._cut_short.add(node)
         if failure:
             self._note(self._graph.settle(node, failure))
 
@@ -77,25 +72,31 @@ class Feed:
         for node in dict.fromkeys(changed):
             self._count(node, units_left(node, self._shard))
             if isinstance(node.state, Pending):
-                self._ready.append(node)
+                self._ready.setdefault(node.job.group or node, []).append(node)
 
     def _count(self, node: Node, left: int) -> None:
         self.left += left - self._left.get(node, 0)
         self._left[node] = left
 
-    def _start_round(self, node: Node) -> None:
+    def _round(self, node: Node) -> Iterator[tuple[Node, Unit]]:
         if node.seen != len(node.shelf.units):
             self._note([each for each in self._graph.evaluate(node) if each is not node])
             self._count(node, units_left(node, self._shard))
         if not isinstance(node.state, Pending):
             return
         units = self._select(node, node.state)
-        if first := next(units, None):
-            self._open[node] = 1
-            self._round = node, chain([first], units)
-        else:
+        if (first := next(units, None)) is None:
             self._count(node, 0)
             self._parked.append(node)
+            return
+        self._cut_short.discard(node)
+        self._open[node] = 1
+        for unit in chain([first], units):
+            if node in self._cut_short:
+                break
+            self._open[node] += 1
+            yield node, unit
+        self._release(node)
 
     def _select(self, node: Node, state: Pending) -> Iterator[Unit]:
         shard, helping = self._shard, node in self._helped
@@ -108,7 +109,7 @@ class Feed:
         if state.forecast is None:
             return units if takes_all else filter(own, units)
         first = next(units)
-        units, width = chain([first], units), self._capacity(first)
+        units, width = chain([first], units), self._capacity(first.memory)
         size = max(_SHORTEST_ROUND, width, node.seen // (8 * shard.count))
         if takes_all:
             return islice(units, min(size, max(width, state.forecast.units)))

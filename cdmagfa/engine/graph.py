@@ -1,7 +1,7 @@
 """Jobs, the jobs that they need, and what the stored units amount to for each."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, TypeVar
@@ -49,16 +49,20 @@ class Node:
 
 
 class Graph:
-    def __init__(self, jobs: Sequence[Job], ledger: Ledger) -> None:
+    def __init__(self, jobs: Sequence[Job], ledger: Ledger, grouped: bool = True) -> None:
         self.ledger = ledger
         self.nodes: list[Node] = []
         self._by_subject: dict[str, list[Node]] = defaultdict(list)
         seen: Counter[str] = Counter()
+        groups: dict[Hashable, int] = {}
         self.roots = []
         for job in jobs:
             # Counting by kind spreads the costly kinds evenly over the shards.
-            self.roots.append(self._add(job, seen[job.kind]))
-            seen[job.kind] += 1
+            group = job.group if grouped and job.group is not None else object()
+            if group not in groups:
+                groups[group] = seen[job.kind]
+                seen[job.kind] += 1
+            self.roots.append(self._add(job, groups[group]))
         for node in self.roots:
             self.evaluate(node)
 

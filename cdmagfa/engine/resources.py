@@ -55,10 +55,24 @@ def allotted_memory(root: Path = Path("/")) -> int:
     elif megabytes := _environment_count("SLURM_MEM_PER_CPU"):
         limits.append(megabytes * (_slurm_cores() or 1) << 20)
     for group in _control_groups("memory", root):
-        for name in ("memory.max", "memory.limit_in_bytes"):
+        for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
             if (text := _read(group / name).strip()).isdecimal():
-                limits.append(int(text))
+                limits.append(max(0, int(text) - _used_by_others(group)))
     return min(limits)
+
+
+def _used_by_others(group: Path) -> int:
+    """Without the file cache, which gives way, and this process, which the estimates include."""
+    used = _read(group / "memory.current") or _read(group / "memory.usage_in_bytes")
+    if not used.strip().isdecimal():
+        return 0
+    counts = dict(line.split()[:2] for line in _read(group / "memory.stat").splitlines())
+    cache = sum(
+        int(counts.get(f"total_{name}", counts.get(name, 0)))
+        for name in ("active_file", "inactive_file")
+    )
+    own = psutil.Process().memory_info()
+    return max(0, int(used) - cache - (own.rss - getattr(own, "shared", 0)))
 
 
 def workers_that_fit(unit_bytes: int, memory: int) -> int:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Protocol, TypeVar
@@ -22,6 +22,15 @@ def stream(*what: Any) -> int:
 
 
 @dataclass(frozen=True)
+class Together:
+    """Units that carry equal ones may be run by one call, which must not change their results."""
+
+    key: Hashable
+    function: Callable[[list[tuple[Any, ...]]], Iterable[Json]]
+    """From each unit's arguments to each unit's result."""
+
+
+@dataclass(frozen=True)
 class Unit:
     """One call, whose result is JSON and the same wherever it runs."""
 
@@ -32,6 +41,7 @@ class Unit:
     memory: int = 1 << 25
     slot: int = 0
     """Units with the same slot go to the same shard. A job of several rounds keeps to one slot."""
+    together: Together | None = None
 
 
 @dataclass(frozen=True)
@@ -122,6 +132,11 @@ class Job(ABC):
     def subject(self) -> str:
         """Stored units are filed under it."""
         return digest([self.kind, *self.identity()])
+
+    @property
+    def group(self) -> Hashable | None:
+        """Jobs with the same group are run in step, so that their units can run `together`."""
+        return None
 
     @abstractmethod
     def evaluate(self, work: Work) -> Finished:

@@ -1,24 +1,35 @@
 """Gathering the stored units of one experiment from one or more folders."""
 
+import shlex
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from cdmagfa.commands import COMMANDS
 from cdmagfa.commands.jobs.points import TableJob
+from cdmagfa.engine.estimate import estimate
 from cdmagfa.engine.graph import Graph
+from cdmagfa.engine.shard import Shard, array_list
 from cdmagfa.engine.work import Json
 from cdmagfa.errors import InputError
 from cdmagfa.runs.outcome import Outcome, assemble
 from cdmagfa.runs.plan import Plan, load_config
-from cdmagfa.storage.folders import claim_folder
+from cdmagfa.runs.publish import publish
+from cdmagfa.storage.folders import claimed
 from cdmagfa.storage.merge import unless_longer_in, widest_plans
+from cdmagfa.storage.records import array_tasks, same_numerics
 from cdmagfa.storage.store import Store
 
 
 def merge_folders(
-    folders: list[Path], out: Path, replace: bool, warn: Callable[[str], None], check: bool
-) -> Iterator[Outcome]:
-    """Copy every unit into `out`, once, and yield each command's outcome."""
+    folders: list[Path],
+    out: Path,
+    warn: Callable[[str], None],
+    *,
+    replace: bool,
+    plot: bool,
+    check: bool,
+) -> Iterator[tuple[Outcome, list[str]]]:
+    """Copy every unit into `out`, once. Yields each command's outcome, and the files written."""
     stored = widest_plans(folders)
     if check:
         plans = sorted(map(_plan, stored), key=lambda plan: not plan.command.check_help)
@@ -29,16 +40,42 @@ def merge_folders(
         record = unless_longer_in(out, widest)
         plan = _plan(record)
         jobs = _stored_jobs(plan, record)
-        claim_folder(out, record, replace)
-        # The stored numerics, not this release's: old work stays readable.
-        store = Store(out, warn, record["numerics"])
-        for folder in (out, *folders):
-            store.read(folder)
-        graph = Graph(jobs, store)
-        store.save()
-        outcome = assemble(plan, record, jobs, graph)
-        outcome.missing_shards = graph.missing_shards(record["shards"])
-        yield outcome
+        with claimed(out, record, replace, writes_tables=True):
+            # The stored numerics, not this release's: old work stays readable.
+            store = Store(out, warn, record["numerics"])
+            for folder in (out, *folders):
+                store.read(folder)
+            # Format 1 dealt each job to the shards on its own.
+            graph = Graph(jobs, store, grouped=record.get("first_format") != 1)
+            store.save()
+            outcome = assemble(plan, record, jobs, graph)
+            outcome.missing_shards = graph.missing_shards(record["shards"])
+            files = publish(outcome, out, plot, warn)
+        yield outcome, files
+
+
+def how_to_continue(outcome: Outcome, out: Path) -> str:
+    """For a merge that found work missing."""
+    record, missing = outcome.record, sorted(outcome.missing_shards)
+    more = len(outcome.unfinished) - 1
+    points = outcome.unfinished[0] + (f" and {more} more" if more else "")
+    text = f"incomplete, with no rows for {points}; "
+    if record["shards"] == 1:
+        text += "run it again to continue."
+    else:
+        shards = ", ".join(f"{index}/{record['shards']}" for index in missing)
+        tasks = array_list(array_tasks(record)[index] for index in missing)
+        text += (
+            f"missing shards: {shards}. To continue, run them with --out {shlex.quote(str(out))} "
+            f"(with --shard auto: sbatch --array={tasks} …), and merge again."
+        )
+    today = outcome.plan.describe(estimate(outcome.plan.jobs, Shard()).kinds, Shard())
+    if not same_numerics(record, today):
+        text += (
+            " Use the release that began the run: this one has other numerics, and would need "
+            "the whole run again."
+        )
+    return text
 
 
 def _plan(record: Json) -> Plan:

@@ -54,5 +54,6 @@ class Plan:
             "seed": self.config.seed,
             "config": self.config.resolved(),
             "shards": shard.count,
+            "array": {"first": shard.first_task, "step": shard.task_step},
             "subjects": subjects,
         }

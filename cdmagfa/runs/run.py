@@ -1,6 +1,6 @@
 """Running a plan: check the resources, claim the folder, compute what is missing."""
 
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,11 @@ from cdmagfa.engine.ledger import Ledger
 from cdmagfa.engine.resources import INTERPRETER_BYTES, format_bytes
 from cdmagfa.engine.runner import Listener, Runner
 from cdmagfa.engine.shard import Shard
-from cdmagfa.errors import InputError
+from cdmagfa.errors import InputError, RunError
 from cdmagfa.runs.outcome import Outcome, assemble
 from cdmagfa.runs.plan import Plan
-from cdmagfa.storage.folders import claim_folder
+from cdmagfa.runs.publish import publish
+from cdmagfa.storage.folders import claimed, guard_folder
 from cdmagfa.storage.store import Store
 
 
@@ -28,6 +29,7 @@ class Options:
     folder: Path | None = None
     replace: bool = False
     """Whether another experiment's tables in the folder may be replaced."""
+    plot: bool = True
     jobs: int | None = None
     shard: Shard = Shard()  # noqa: RUF009 (frozen)
     scheduler: Any = None
@@ -64,19 +66,35 @@ def _local_backend(plan: Plan, needs: Estimate, jobs: int | None, listener: List
     return LocalBackend(fit.workers, fit.memory)
 
 
-def run_plan(plan: Plan, options: Options, listener: Listener) -> Outcome:
-    needs = estimate(plan.jobs, options.shard)
-    record = plan.describe(needs.kinds, options.shard)
+def run_plan(plan: Plan, options: Options, listener: Listener) -> tuple[Outcome, list[str]]:
+    """The outcome, and the files written. One shard of several writes only its units."""
+    folder, shard = options.folder, options.shard
+    needs = estimate(plan.jobs, shard)
+    record = plan.describe(needs.kinds, shard)
     if options.scheduler is None:
         backend = _local_backend(plan, needs, options.jobs, listener)
     else:
         backend = DaskBackend(options.scheduler, listener.warn)
-    with closing(backend):
-        ledger = Ledger()
-        if options.folder is not None:
-            claim_folder(options.folder, record, options.replace)
-            ledger = Store(options.folder, listener.warn)
-            ledger.refresh()
-        graph = Graph(plan.jobs, ledger)
-        Runner(graph, backend, options.shard, listener).run(needs.units)
-    return assemble(plan, record, plan.jobs, graph)
+    with ExitStack() as claim:
+        with closing(backend):
+            ledger = Ledger()
+            if folder is not None:
+                claim.enter_context(claimed(folder, record, options.replace, shard.count == 1))
+                ledger = Store(folder, listener.warn)
+                ledger.refresh()
+            graph = Graph(plan.jobs, ledger)
+            Runner(graph, backend, shard, listener).run(needs.units)
+        outcome = assemble(plan, record, plan.jobs, graph)
+        if folder is None or shard.count > 1:
+            return outcome, []
+        if not options.replace:
+            _guard_again(folder, outcome)
+        return outcome, publish(outcome, folder, options.plot, listener.warn)
+
+
+def _guard_again(folder: Path, outcome: Outcome) -> None:
+    """A run that was suspended on another machine may have lost its lease."""
+    try:
+        guard_folder(folder, outcome.record)
+    except InputError as error:
+        raise RunError(f"since this run began, {error}") from error

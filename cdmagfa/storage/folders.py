@@ -1,11 +1,18 @@
 """When a run may use an output folder."""
 
+import random
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from cdmagfa.engine.work import Json
 from cdmagfa.errors import InputError
-from cdmagfa.storage import format_1, records
+from cdmagfa.files import remove_leftovers
+from cdmagfa.storage import format_1, leases, records
 from cdmagfa.storage.unit_files import WORK
+
+_TRIES = 4
 
 
 def guard_folder(folder: Path, record: Json) -> None:
@@ -25,21 +32,68 @@ def guard_folder(folder: Path, record: Json) -> None:
         raise InputError(f"{folder} holds {min(unexplained)}.csv from an unknown experiment; {fix}")
 
 
-def prepare_folder(folder: Path, record: Json, replace: bool) -> None:
+def _rival(folder: Path, record: Json, own: leases.Lease | None) -> InputError | None:
+    """A live run that would cost this one its tables, or lose its own to it."""
+    for path, holder in leases.holders(folder, own, unlike=record):
+        loses_points = holder["writes_tables"] and not records.extends(holder, record)
+        if loses_points or not records.extends(record, holder):
+            return InputError(
+                f"another experiment is running in {folder} ({records.differences(record, holder)}"
+                f"; process {holder['pid']} on {holder['machine'].split()[0]}); choose another "
+                f"--out, or stop it first. If it was killed on another machine, wait "
+                f"{leases.SILENT_SECONDS:g} s or delete {path}"
+            )
+    return None
+
+
+def _make_folder(folder: Path, record: Json, replace: bool, inner: str = "") -> None:
     try:
         if not replace:
             guard_folder(folder, record)
-        folder.mkdir(parents=True, exist_ok=True)
+        (folder / inner).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot use {folder} as the output folder: {error.strerror}") from error
 
 
-def claim_folder(folder: Path, record: Json, replace: bool) -> None:
-    """Store the plan, in place of any other experiment's plan for the same tables."""
-    prepare_folder(folder, record, replace)
-    (folder / WORK).mkdir(exist_ok=True)
-    format_1.keep_versions(folder / WORK)
-    for old in records.plans(folder):
-        if old["command"] != record["command"] and not records.extends(record, old):
-            records.plan_path(folder, old["command"]).unlink(missing_ok=True)
-    records.write_record(records.plan_path(folder, record["command"]), record)
+def prepare_folder(folder: Path, record: Json, replace: bool) -> None:
+    """For tables that are already computed."""
+    _make_folder(folder, record, replace)
+    if refusal := _rival(folder, record, None):
+        raise refusal
+
+
+def _take_lease(folder: Path, record: Json, writes_tables: bool) -> leases.Lease:
+    """Each run writes its own before it looks for others, so two cannot both go on."""
+    tries = 0
+    while True:
+        lease = leases.Lease(folder, record, writes_tables)
+        if (refusal := _rival(folder, record, lease)) is None:
+            return lease
+        lease.close()
+        if (tries := tries + 1) == _TRIES:
+            raise refusal
+        time.sleep(random.SystemRandom().uniform(0, 0.2))  # Both may have stepped back.
+
+
+@contextmanager
+def claimed(folder: Path, record: Json, replace: bool, writes_tables: bool) -> Iterator[None]:
+    """Hold the folder, with this plan in place of any other experiment's for the same tables."""
+    _make_folder(folder, record, replace, WORK)
+    with closing(_take_lease(folder, record, writes_tables)) as lease:
+        if not replace:
+            guard_folder(folder, record)  # Another run may have ended meanwhile.
+        _tidy(folder, lease)
+        format_1.keep_versions(folder / WORK)
+        for old in records.plans(folder):
+            if old["command"] != record["command"] and not records.extends(record, old):
+                records.plan_path(folder, old["command"]).unlink(missing_ok=True)
+        records.write_record(records.plan_path(folder, record["command"]), record)
+        yield
+        _tidy(folder, lease)
+
+
+def _tidy(folder: Path, lease: leases.Lease) -> None:
+    """With no other run alive, every temporary file is a killed writer's."""
+    if not any(leases.holders(folder, lease)):
+        remove_leftovers(folder)
+        remove_leftovers(folder / WORK)

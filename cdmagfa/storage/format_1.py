@@ -20,7 +20,8 @@ def upgrade_record(record: Json) -> Json:
     if not isinstance(number := record.get("numerics_version"), int):
         return {}
     kept = {key: value for key, value in record.items() if key != "numerics_version"}
-    return kept | {"format_version": 2, "numerics": dict.fromkeys(_KINDS.split(), number)}
+    numerics = dict.fromkeys(_KINDS.split(), number)
+    return kept | {"format_version": 2, "first_format": 1, "numerics": numerics}
 
 
 def upgrade_units(header: Json, entries: list[Json], work: Path) -> tuple[Json, list[Json]]:

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from cdmagfa.engine.work import Json
-from cdmagfa.files import write_atomically
+from cdmagfa.files import patiently, write_atomically
 from cdmagfa.storage import format_1
 from cdmagfa.storage.unit_files import WORK, check_format
 
@@ -43,7 +43,7 @@ def finished(folder: Path) -> list[Json]:
 def _starts_like_a_record(path: Path) -> bool:
     """The folder may hold a user's own JSON files, of any size."""
     try:
-        with path.open("rb") as file:
+        with patiently(lambda: path.open("rb")) as file:
             start = file.read(4096)
     except OSError:
         return False
@@ -66,7 +66,7 @@ def write_record(path: Path, record: Json) -> None:
 def read_record(path: Path) -> Json | None:
     """None if the file is absent, or is not a whole record."""
     try:
-        record = json.loads(path.read_bytes())
+        record = json.loads(patiently(path.read_bytes))
     except (OSError, ValueError, RecursionError):
         return None
     command = path.name.split(".")[0]
@@ -79,6 +79,15 @@ def read_record(path: Path) -> Json | None:
         record = format_1.upgrade_record(record)
     whole = all(isinstance(record.get(key), kind) for key, kind in _SHAPE.items())
     return record if whole else None
+
+
+def array_tasks(record: Json | None) -> range:
+    """The job array's index for each shard of a plan."""
+    if record is None:
+        return range(0)
+    array = record.get("array", {})
+    first, step = array.get("first", 0), array.get("step", 1)
+    return range(first, first + record["shards"] * step, step)
 
 
 def own_tables(record: Json) -> set[str]:

@@ -10,6 +10,7 @@ from typing import Any
 
 from cdmagfa.engine.ledger import Key, Ledger
 from cdmagfa.engine.work import Job, Json
+from cdmagfa.files import patiently
 from cdmagfa.storage import format_1
 from cdmagfa.storage.unit_files import WORK, Writer, parse
 from cdmagfa.version import NUMERICS
@@ -105,7 +106,7 @@ class Store(Ledger):
                 status = path.stat()
                 if self._seen.get(path) == (status.st_mtime_ns, status.st_size):
                     return None
-                data = path.read_bytes()
+                data = patiently(path.read_bytes)
                 self._seen[path] = status.st_mtime_ns, status.st_size
                 return data
             except OSError as error:

@@ -1,4 +1,6 @@
 import json
+import os
+import signal
 import socket
 import subprocess
 import sys
@@ -23,23 +25,33 @@ def scheduler_address():
 
 
 @pytest.fixture
-def cluster():
-    """A real scheduler and two real workers, on loopback, in a folder of their own."""
-    Path("elsewhere").mkdir()
+def dask():
     with ExitStack() as stack:
 
-        def dask(line, **options):
+        def start(line, **options):
             line += " --host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
             return stack.enter_context(started(line, "dask", stderr=subprocess.DEVNULL, **options))
 
-        scheduler = dask("scheduler --port 0 --scheduler-file scheduler.json")
-        address = wait_for(scheduler_address)
-        workers = [
-            dask(f"worker {address} --nthreads 1 --no-nanny", cwd="elsewhere") for _ in range(2)
-        ]
-        with Client(address) as client:
-            client.wait_for_workers(2, timeout=90)
-        yield address, scheduler, workers
+        yield start
+
+
+@pytest.fixture
+def no_cdmagfa():
+    Path("bare").mkdir()
+    Path("bare/cdmagfa.py").write_text("raise ModuleNotFoundError('No module named cdmagfa')")
+    return os.environ | {"PYTHONPATH": str(Path("bare").resolve())}
+
+
+@pytest.fixture
+def cluster(dask, no_cdmagfa):
+    """A real scheduler and two real workers, on loopback, in a folder of their own."""
+    Path("elsewhere").mkdir()
+    scheduler = dask("scheduler --port 0 --scheduler-file scheduler.json", env=no_cdmagfa)
+    address = wait_for(scheduler_address)
+    workers = [dask(f"worker {address} --nthreads 1 --no-nanny", cwd="elsewhere") for _ in range(2)]
+    with Client(address) as client:
+        client.wait_for_workers(2, timeout=90)
+    return address, scheduler, workers
 
 
 def test_dask_gives_the_same_bytes_though_a_worker_dies(gfa, cluster):
@@ -66,6 +78,29 @@ def test_dask_gives_the_same_bytes_though_a_worker_dies(gfa, cluster):
     assert run.returncode == 1
     assert "again to continue" in error
     assert "Traceback" not in error
+
+
+def test_a_bare_worker_and_a_stopped_scheduler_are_errors(gfa, dask, no_cdmagfa, monkeypatch):
+    scheduler = dask("scheduler --port 0 --scheduler-file scheduler.json", env=no_cdmagfa)
+    dask(f"worker {wait_for(scheduler_address)} --nthreads 1 --no-nanny", env=no_cdmagfa)
+    run = f"simulate {SMALL} --scheduler scheduler.json"
+    assert "install this release of cdmagfa" in gfa(run, 1).stderr
+
+    for name in ("_ANSWER_SECONDS", "_RECOUNT_SECONDS", "_CLOSE_SECONDS"):
+        monkeypatch.setattr(dask_backend, name, 0.2)
+    monkeypatch.setattr(
+        dask_backend.DaskBackend, "expect", lambda *_: scheduler.send_signal(signal.SIGSTOP)
+    )
+    warning, error = gfa(run, 1).stderr.splitlines()[-2:]
+    assert "has not answered" in warning
+    assert "again to continue" in error
+
+
+@pytest.mark.parametrize("text", ["", "{", "[]", "{}", '{"address": null}', '{"address": ""}'])
+def test_a_scheduler_file_without_an_address_is_refused(gfa, monkeypatch, text):
+    monkeypatch.setattr(dask_backend, "_WRITING_SECONDS", 0.01)
+    Path("s.json").write_text(text)
+    assert "holds no address" in gfa(f"simulate {SMALL} --scheduler s.json", 2).stderr
 
 
 def test_an_unreachable_scheduler_is_an_error(gfa, monkeypatch):

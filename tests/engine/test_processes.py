@@ -1,5 +1,7 @@
 import os
 import signal
+import subprocess
+import sys
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -24,6 +26,8 @@ def test_a_run_survives_every_kind_of_stop(undisturbed):
         with started(f"{LONG} --jobs 2 --out o --set simulation.trials=1e6") as run:
             wait_for(lambda before=before: stored_units("o") > before)
             children = psutil.Process(run.pid).children()
+            if psutil.LINUX:  # A named semaphore would outlive a kill.
+                assert "/dev/shm/" not in Path(f"/proc/{run.pid}/maps").read_text()
             # Ctrl-C reaches the workers too.
             (os.killpg if stop == signal.SIGINT else os.kill)(run.pid, stop)
             error = run.communicate(timeout=60)[1]
@@ -37,15 +41,32 @@ def test_a_run_survives_every_kind_of_stop(undisturbed):
     with started(f"{LONG} --jobs 2 --out o") as run:
         assert run.wait(120) == 0
     assert Path("o/simulate.csv").read_bytes() == undisturbed
+    assert not [*Path("o").rglob("*.tmp"), *Path("o").rglob("running-*")]
+
+
+@pytest.mark.parametrize("module", ["click", "numpy"])
+@pytest.mark.parametrize("reaction", ["raise", "pass", "raise ImportError"])
+def test_ctrl_c_while_a_library_loads_is_neither_lost_nor_a_traceback(module, reaction):
+    script = f"""
+import runpy, signal, sys
+class Hook:
+    def find_spec(self, name, *rest):
+        if name == "{module}":
+            try: signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt: {reaction}
+sys.meta_path.insert(0, Hook())
+runpy.run_module("cdmagfa", run_name="__main__")
+"""
+    command = [sys.executable, "-c", script, "baselines", "fig3"]
+    run = subprocess.run(command, capture_output=True, text=True)
+    (message,) = run.stderr.splitlines()
+    assert (run.returncode, message.split(";")[0]) == (1, "interrupted")
 
 
 def test_a_killed_worker_is_replaced(undisturbed):
     with started(f"{LONG} --jobs 2 --out o") as run:
         wait_for(lambda: stored_units("o"))
-        workers = [
-            c for c in psutil.Process(run.pid).children() if "popen" in " ".join(c.cmdline())
-        ]
-        workers[0].kill()
+        psutil.Process(run.pid).children()[0].kill()
         assert "worker process died" in run.communicate(timeout=120)[1]
     assert run.returncode == 0
     assert Path("o/simulate.csv").read_bytes() == undisturbed

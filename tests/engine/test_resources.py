@@ -1,10 +1,14 @@
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
+import psutil
 import pytest
 from support import SMALL
 
+from cdmagfa.commands.jobs.gfa import GfaJob
 from cdmagfa.engine import resources
+from cdmagfa.engine.backends import LocalBackend
 
 
 @pytest.fixture(autouse=True)
@@ -60,3 +64,36 @@ def test_a_run_too_large_for_memory_is_refused_with_its_estimate(gfa):
 def test_little_memory_means_fewer_workers(gfa, monkeypatch):
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "700")
     assert "using 2 of 8 workers" in gfa(f"simulate {SMALL} --jobs 8").stderr
+
+
+@pytest.mark.parametrize(
+    ("group", "files"),
+    [
+        ("0::/job", {"memory.max": "max", "memory.high": 9e9, "memory.current": 8e9}),
+        ("4:memory:/job", {"memory.limit_in_bytes": 9e9, "memory.usage_in_bytes": 8e9}),
+    ],
+)
+def test_what_others_use_of_a_cgroup_is_not_available(group, files, monkeypatch):
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=10**12))
+    own = SimpleNamespace(rss=300_000_000, shared=100_000_000)
+    monkeypatch.setattr(psutil.Process, "memory_info", lambda process: own)
+    folder = "sys/fs/cgroup/" + ("memory/job" if "memory" in group else "job")
+    files = {name: size if size == "max" else f"{size:.0f}" for name, size in files.items()}
+    files["memory.stat"] = "active_file 1000000000\ninactive_file 2000000000"
+    root = fake_root({"proc/self/cgroup": group} | {f"{folder}/{k}": v for k, v in files.items()})
+    assert resources.allotted_memory(root) == 9e9 - (8e9 - 3e9 - 2e8)
+
+
+def test_a_later_round_that_does_not_fit_fails_its_point_and_keeps_its_work(gfa, monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "300")
+    monkeypatch.setattr(GfaJob, "_next_round", lambda *arguments: (1 << 23, 32))
+    error = gfa(f"theory {SMALL} --stages 1 --jobs 1 --out o", 1).stderr
+    assert "(gfa): to go on it needs about" in error
+    assert "315 MB is available" in error
+    assert b"replicate 0" in b"".join(map(Path.read_bytes, Path("o/work").glob("units-*")))
+
+
+def test_fewer_units_run_at_once_as_they_grow():
+    backend = LocalBackend(workers=4, memory=2000 << 20)
+    backend.expect(100)
+    assert [backend.capacity(size << 20) for size in (100, 300, 600, 1500)] == [8, 3, 2, 1]

@@ -1,0 +1,146 @@
+"""Local worker processes, each at the end of a pair of pipes.
+
+The usual pools hold named semaphores, which outlive a killed job. Pipes leave nothing behind, and
+on every system a worker sees its pipe close when its parent dies. Nor does a worker import the
+caller's script again.
+"""
+
+import gc
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from contextlib import suppress
+from queue import SimpleQueue
+from typing import IO
+
+from cdmagfa.engine.call import Answer, Call, explain, run_in_worker
+from cdmagfa.threads import ONE_THREAD
+
+_START = "import sys; sys.path[:] = sys.argv[1:]; from cdmagfa.engine.pool import serve; serve()"
+_READY = b"cdmagfa worker\n"
+
+
+class Pool:
+    """Workers start as they are needed. A call whose worker dies raises BrokenExecutor."""
+
+    def __init__(self, size: int) -> None:
+        self._threads = ThreadPoolExecutor(size, initializer=_block_interrupts)
+        self._lock = threading.Lock()
+        self._workers: list[_Worker] = []
+        self._idle: list[_Worker] = []
+        self._closed = False
+
+    def submit(self, call: Call) -> Future[Answer]:
+        return self._threads.submit(self._run, call)
+
+    def _run(self, call: Call) -> Answer:
+        import cloudpickle  # It can send a lambda.
+
+        message = cloudpickle.dumps(call)
+        with self._lock:
+            if self._closed:
+                raise BrokenExecutor
+            if self._idle:
+                worker = self._idle.pop()
+            else:
+                self._workers.append(worker := _Worker())
+        try:
+            answer = worker.ask(message)
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError) as error:
+            with self._lock:
+                self._dismiss(worker)
+            raise BrokenExecutor from error
+        with self._lock:
+            self._idle.append(worker)
+        return call.refusal(answer) if isinstance(answer, str) else answer
+
+    def shrink(self, size: int) -> None:
+        """Free the memory of idle workers beyond this many in all."""
+        with self._lock:
+            while self._idle and len(self._workers) > size:
+                self._dismiss(self._idle.pop())
+
+    def _dismiss(self, worker: "_Worker") -> None:
+        worker.close()
+        self._workers.remove(worker)
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            for worker in self._workers:
+                worker.process.kill()
+        self._threads.shutdown(cancel_futures=True)
+        self.shrink(0)
+
+
+def _block_interrupts() -> None:
+    """Ctrl-C reaches the whole process group. Workers inherit this, and are born deaf to it."""
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+
+
+class _Worker:
+    def __init__(self) -> None:
+        self.process = subprocess.Popen(
+            [sys.executable, "-c", _START, *map(str, sys.path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | ONE_THREAD,
+            # On Windows, that is what keeps Ctrl-C from it.
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        self._greeted = False
+
+    def ask(self, message: bytes) -> Answer | str:
+        requests, answers = self.process.stdin, self.process.stdout
+        assert requests and answers
+        # A site's start-up hooks may have printed something first.
+        self._greeted = self._greeted or any(line.endswith(_READY) for line in answers)
+        _send(requests, message)
+        return pickle.load(answers)
+
+    def close(self) -> None:
+        with suppress(OSError), self.process:
+            self.process.kill()
+
+
+def _send(pipe: IO[bytes], value: object) -> None:
+    pickle.dump(value, pipe)
+    pipe.flush()
+
+
+def serve() -> None:
+    """A worker's whole life."""
+    gc.set_threshold(100_000)  # Importing Numba makes many objects and no garbage.
+    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # What a user's function prints or reads must stay out of the pipes.
+    nowhere = os.open(os.devnull, os.O_RDWR)
+    os.dup2(nowhere, 0)
+    os.dup2(2 if sys.stderr else nowhere, 1)
+    messages: SimpleQueue[bytes] = SimpleQueue()
+
+    def listen() -> None:
+        try:
+            answers.write(_READY)
+            answers.flush()
+            while True:
+                messages.put(pickle.load(requests))
+        finally:
+            os._exit(1)  # The parent is gone.
+
+    threading.Thread(target=listen, daemon=True).start()
+    with suppress(OSError):
+        while True:
+            _send(answers, _answer(messages.get()))
+    os._exit(1)
+
+
+def _answer(message: bytes) -> Answer | str:
+    try:
+        return run_in_worker(pickle.loads(message))
+    except Exception as error:
+        return explain(error)
