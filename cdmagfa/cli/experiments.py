@@ -6,6 +6,7 @@ import click
 
 from cdmagfa import commands
 from cdmagfa.commands.base import Command
+from cdmagfa.errors import InputError
 
 
 def complete_config(context: Any, parameter: Any, start: str) -> list[Any]:
@@ -80,6 +81,20 @@ def _parameters(command: Command) -> list[click.Parameter]:
     return parameters
 
 
+class _Experiment(click.Command):
+    def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
+        try:
+            return super().parse_args(context, arguments)
+        except click.NoSuchOption as error:
+            from cdmagfa.config.advice import advice_for_key
+            from cdmagfa.config.values import canonical_key
+
+            # The nearest spelling can be the wrong advice: SNR is not Eb/N0.
+            if advice := advice_for_key(canonical_key(error.option_name.lstrip("-"))):
+                raise InputError(f"{error.option_name}: no such option; {advice}") from error
+            raise
+
+
 def _command(command: Command) -> click.Command:
     def run(**options: Any) -> None:
         from cdmagfa.cli.request import Request, run_request
@@ -89,7 +104,7 @@ def _command(command: Command) -> click.Command:
     argument = "CONFIG is a YAML file, or a name from `gfa configs`."
     example = f"\b\nExample:\n  {command.example}"
     text = "\n\n".join(filter(None, (command.purpose, command.remarks, argument, example)))
-    return click.Command(command.name, callback=run, params=_parameters(command), help=text)
+    return _Experiment(command.name, callback=run, params=_parameters(command), help=text)
 
 
 COMMANDS = [_command(command) for command in commands.COMMANDS.values()]

@@ -7,7 +7,7 @@ from cdmagfa.engine.call import Answer, Call, run_here
 from cdmagfa.engine.pool import Pool
 from cdmagfa.engine.resources import INTERPRETER_BYTES, format_bytes, workers_that_fit
 
-_WORTH_A_POOL_SECONDS = 1.5
+_WORTH_A_POOL_SECONDS = 0.8
 
 
 class Backend(Protocol):

@@ -39,7 +39,16 @@ def custom_transfer(function: ArrayFunction, kinks: tuple[float, ...] = ()) -> T
     digest = _fingerprint(np.concatenate([values, kinks]))
     bends = tuple(sorted({zero, *kinks}))
     width = _turning_width(values, zero)
-    return Transfer(PREFIX + digest, shape, odd=False, bends=bends, bend_width=width, zero=zero)
+    former = PREFIX + hashlib.sha256(values.tobytes() + repr(kinks).encode()).hexdigest()[:16]
+    return Transfer(
+        PREFIX + digest,
+        shape,
+        odd=False,
+        bends=bends,
+        bend_width=width,
+        zero=zero,
+        former_name=former,
+    )
 
 
 def _fingerprint(values: Array) -> str:

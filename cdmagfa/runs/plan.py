@@ -1,13 +1,14 @@
 """From what a user gives to the jobs of one command."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from cdmagfa.commands import COMMANDS
 from cdmagfa.commands.base import Command
 from cdmagfa.commands.checks import check_modulation, check_sweep, load_warnings
 from cdmagfa.commands.jobs.points import TableJob, points
+from cdmagfa.config.detectors import Detector
 from cdmagfa.config.load import Draft, Loaded, Override, Source, folder_name
 from cdmagfa.config.schema import Config
 from cdmagfa.engine.shard import Shard
@@ -43,10 +44,8 @@ class Plan:
 
     def describe(self, kinds: set[str], shard: Shard) -> Json:
         """The record that is stored when a run starts."""
-        subjects: dict[str, list[str]] = {}
-        for job in self.jobs:
-            subjects.setdefault(job.table, []).append(job.label)
-        return {
+        former = [_as_released(detector) for detector in self.config.detector]
+        record: Json = {
             "format_version": FORMAT_VERSION,
             "numerics": dict(NUMERICS),
             "kinds": sorted(kinds),
@@ -55,5 +54,22 @@ class Plan:
             "config": self.config.resolved(),
             "shards": shard.count,
             "array": {"first": shard.first_task, "step": shard.task_step},
-            "subjects": subjects,
+            "subjects": self._subjects(),
         }
+        if former != self.config.detector:
+            config = self.config.model_copy(update={"detector": former})
+            record["former_subjects"] = Plan(self.command, config)._subjects()
+        return record
+
+    def _subjects(self) -> dict[str, list[str]]:
+        subjects: dict[str, list[str]] = {}
+        for job in self.jobs:
+            subjects.setdefault(job.table, []).append(job.label)
+        return subjects
+
+
+def _as_released(detector: Detector) -> Detector:
+    """A Python transfer function went by another name in 1.0.0, and is still the same one."""
+    transfer = detector.rule.transfer
+    renamed = replace(transfer, name=transfer.former_name or transfer.name)
+    return replace(detector, rule=replace(detector.rule, transfer=renamed))

@@ -103,7 +103,11 @@ def same_numerics(first: Json, second: Json) -> bool:
 def extends(new: Json, old: Json) -> bool:
     """Whether each table of `new` keeps every point that `old` has in it."""
     shared = new["subjects"].keys() & own_tables(old)
-    return all(set(old["subjects"][table]) <= set(new["subjects"][table]) for table in shared)
+    former = new.get("former_subjects", {})
+    return all(
+        set(old["subjects"][table]) <= {*new["subjects"][table], *former.get(table, ())}
+        for table in shared
+    )
 
 
 def differences(new: Json, old: Json) -> str:

@@ -82,6 +82,8 @@ def test_check_passes_where_density_evolution_fails(gfa, table):
         (f"simulate {POINT} --trials 0", "--trials: simulation.trials"),
         (f"theory {POINT} --modulation qpsk --modulation bpsk", "one modulation"),
         (f"theory {POINT} --correlation 1.5", "--correlation"),
+        (f"simulate {POINT} --snr-db 3", "--snr-db: no such option"),
+        (f"simulate {POINT} -K 16", "K/N"),
         (f"simulate {POINT} --shard 2/2", "--shard"),
         (f"simulate {POINT} --jobs 0", "--jobs"),
         (f"simulate {POINT} --out {os.devnull}/o", "output folder"),

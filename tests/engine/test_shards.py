@@ -172,3 +172,23 @@ def test_units_are_made_only_as_they_are_needed(gfa, monkeypatch):
     monkeypatch.setattr(compute, "errors", lambda *_: signal.raise_signal(signal.SIGINT))
     gfa("simulate fig3 --detector bp --beta 0.01:0.01:1 --trials 1e9 --jobs 1", 1)
     assert 100 < len(made) < 1000
+
+
+def test_detectors_share_their_frames_and_get_what_they_would_alone(gfa, table, monkeypatch):
+    shared, together = [], compute.errors_together
+
+    def counting(calls):
+        results = together(calls)
+        shared.append(len(results))
+        return results
+
+    monkeypatch.setattr(compute, "errors_together", counting)
+    run = "simulate --beta 0.5 --ebn0-db 4 --stages 3 --chips 128 --trials 40 --jobs 1 --no-plot"
+    for index in range(2):
+        gfa(f"{run} --detector bp,hard-pic,soft-orc-pic --shard {index}/2 --out all")
+    gfa("merge all --no-plot")
+    assert shared == [3] * 10
+    for name in ("bp", "hard-pic", "soft-orc-pic"):
+        gfa(f"{run} --detector {name} --out {name}")
+        rows = [row for row in table("all/simulate.csv") if row["detector"] == name]
+        assert rows == table(f"{name}/simulate.csv")

@@ -4,9 +4,11 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import DATA, SMALL
 
+import cdmagfa
 from cdmagfa.commands.jobs import critical, simulation
 from cdmagfa.commands.jobs import gfa as gfa_jobs
 from cdmagfa.engine import call
@@ -105,3 +107,17 @@ def test_a_record_names_the_libraries_that_computed_its_units(gfa, monkeypatch):
     assert numpy_after(8, "2.2") == numpy_after(8, "2.3") == "2.2"
     assert numpy_after(16, "2.3") == "2.2, 2.3"
     assert numpy_after(8, "2.4") == "2.2"
+
+
+@pytest.mark.filterwarnings("ignore:.*more trials", "error:.*another experiment")
+def test_a_python_transfer_of_format_1_is_still_the_same_experiment():
+    # Exact in floating point, so that its name of that time is the same on every CPU.
+    def run(limit):
+        rule = {"transfer": lambda u: np.clip(2 * u, -limit, limit)}
+        settings = {"beta": 0.5, "ebn0_db": 4, "stages": 1, "simulation": {"chips": 16}}
+        return cdmagfa.simulate(detector=rule, out="o", plot=False, jobs=1, **settings)
+
+    shutil.copytree(DATA / "own-transfer-1", "o")
+    with pytest.raises(cdmagfa.InputError, match="another experiment"):
+        run(2)
+    assert run(1).trials[0] == 100

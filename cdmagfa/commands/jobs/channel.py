@@ -1,6 +1,6 @@
 """The equivalent single-user channel of one point, checked against a simulation."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import starmap, takewhile
 
@@ -61,7 +61,7 @@ class NoiseJob(Job):
         unit = self.theory.simulation.unit(0, first, count)
         arguments = (*unit.arguments, self.gain, self.edges)
         name = self._name(first, count)
-        return replace(unit, name=name, function=compute.noise_histogram, arguments=arguments)
+        return Unit(name, compute.noise_histogram, arguments, unit.seconds, unit.memory)
 
     def evaluate(self, work: Work) -> Finished:
         simulation = self.theory.simulation

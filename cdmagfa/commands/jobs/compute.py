@@ -15,6 +15,7 @@ from cdmagfa.model.arrays import Array
 from cdmagfa.model.system import System
 from cdmagfa.simulation import trials
 from cdmagfa.simulation.finite import FiniteSystem
+from cdmagfa.simulation.statistics import Tally
 
 
 def _responses(finite: FiniteSystem) -> tuple[float, ...]:
@@ -32,6 +33,16 @@ def _frame_generator(seed: int) -> np.random.Generator:
 def errors(finite: FiniteSystem, count: int, seed: int) -> Json:
     rng = _frame_generator(seed)
     return asdict(trials.count_errors(finite, count, rng, _responses(finite)))
+
+
+def errors_together(calls: list[tuple[FiniteSystem, int, int]]) -> list[Json]:
+    """`errors` for receivers whose count and seed, and so whose frames, are the same."""
+    finites, (_, count, seed) = [finite for finite, _, _ in calls], calls[0]
+    rng, responses = _frame_generator(seed), [_responses(finite) for finite in finites]
+    return [
+        asdict(tally) if isinstance(tally, Tally) else {"failed": str(tally)}
+        for tally in trials.count_errors_together(finites, count, rng, responses)
+    ]
 
 
 def noise_histogram(finite: FiniteSystem, count: int, seed: int, gain: Array, edges: Array) -> Json:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import product
 from operator import add
 
@@ -10,7 +10,17 @@ from cdmagfa.commands.jobs import compute, released
 from cdmagfa.commands.jobs.cuts import Cut, power_of_two_below
 from cdmagfa.commands.jobs.points import Point, PointJob, points
 from cdmagfa.config.schema import Config
-from cdmagfa.engine.work import Finished, Forecast, Json, Pending, Unit, Work, stream
+from cdmagfa.engine.work import (
+    Finished,
+    Forecast,
+    Json,
+    Pending,
+    Together,
+    Unit,
+    Work,
+    digest,
+    stream,
+)
 from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.statistics import Tally, error_rates
 
@@ -34,6 +44,13 @@ class SimulationJob(PointJob):
         shape = {"chips": finite.chips, "stages": finite.stages, "spreading": finite.spreading}
         return shape | {"seed": self.seed}
 
+    @cached_property
+    def group(self) -> str | None:
+        """Detectors at one point share their frames, unless S forms as each one probes it."""
+        if self.finite.method == "matrix-free":
+            return None
+        return digest([self.point.channel, self.settings(), self.finite.kernel])
+
     def cut(self, work: Work) -> Cut:
         def rule() -> Json:
             if work.stored_format == 1:
@@ -44,7 +61,7 @@ class SimulationJob(PointJob):
         return Cut(**work.choose("cut", rule))
 
     def unit_name(self, first: int, count: int) -> str:
-        # A forced kernel rounds differently, so its units are kept apart.
+        # Whoever forces a kernel wants it run, so its units are kept apart.
         forced = "" if self.finite.kernel == "auto" else f" {self.finite.kernel}"
         return f"trials {first}+{count}{forced}"
 
@@ -56,7 +73,11 @@ class SimulationJob(PointJob):
         )
         seconds = count * finite.seconds_per_trial
         name = self.unit_name(first, count)
-        return Unit(name, compute.errors, (finite, count, seed), seconds, finite.memory, slot)
+        arguments = (finite, count, seed)
+        together = (
+            Together((self.group, first, count), compute.errors_together) if self.group else None
+        )
+        return Unit(name, compute.errors, arguments, seconds, finite.memory, slot, together)
 
     def evaluate(self, work: Work) -> Finished:
         cut, total = self.cut(work), None
