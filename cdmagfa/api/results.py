@@ -4,15 +4,20 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cdmagfa.api.selection import matching, some_of
 from cdmagfa.model.arrays import Array
+from cdmagfa.report.summary import html_table
 from cdmagfa.report.tables import Layout, Row
 from cdmagfa.runs.outcome import Outcome
 from cdmagfa.runs.publish import publish
 from cdmagfa.storage.folders import prepare_folder
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Table(Mapping[str, Array]):
@@ -41,16 +46,28 @@ class Table(Mapping[str, Array]):
     def __repr__(self) -> str:
         return f"<{self._layout.name} table: {len(self._rows)} rows of {', '.join(self)}>"
 
+    def _repr_html_(self) -> str:
+        return html_table(list(self), self._rows)
+
     def select(self, **wanted: Any) -> "Table":
         """The rows with these values, such as `select(detector="bp", method="gfa")`."""
         keep = np.ones(len(self._rows), bool)
         for column, value in wanted.items():
-            values = self[column]
-            # np.arange makes 0.30000000000000004, and its user asks for 0.3.
-            keep &= (
-                np.isclose(values, value, 1e-12, 0) if values.dtype == float else values == value
-            )
+            keep &= matching(self, column, value)
+        if not keep.any():
+            asked = ", ".join(f"{column}={value!r}" for column, value in wanted.items())
+            found = "; ".join(f"{column} is {some_of(self[column])}" for column in wanted)
+            warnings.warn(f"no row has {asked}; in this table {found}", stacklevel=2)
         return Table(self._layout, [self._rows[index] for index in np.flatnonzero(keep)])
+
+
+class Figures(list["Figure"]):
+    """A list that shows its figures in a notebook."""
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import display
+
+        display(*self)
 
 
 class Result(Table):
@@ -70,6 +87,18 @@ class Result(Table):
 
     def __str__(self) -> str:
         return self._outcome.summary()
+
+    def _repr_html_(self) -> str:
+        return html_table(
+            list(self), self._rows, [*self._outcome.all_notes, *self._outcome.warnings]
+        )
+
+    def plot(self) -> "list[Figure]":
+        """The command's plots as Matplotlib figures, the main one first. No file is written."""
+        from cdmagfa.runs.drawing import figures
+
+        outcome = self._outcome
+        return Figures(figures(outcome.plan.command, outcome.tables, outcome.arrays, warnings.warn))
 
     def save(self, out: str | os.PathLike[str], *, plot: bool = True, force: bool = False) -> None:
         """Write the tables, the record and the plots, as the command line does."""

@@ -66,7 +66,7 @@ def plot(folder: Path, kind: str) -> None:
     """
     from cdmagfa.runs.drawing import redraw
 
-    console.say(f"wrote {', '.join(redraw(folder, kind))} in {folder}")
+    console.say(f"wrote {', '.join(redraw(folder, kind, console.warn))} in {folder}")
 
 
 @click.command()

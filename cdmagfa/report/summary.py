@@ -1,6 +1,8 @@
-"""Rows as a short table of text, for standard output."""
+"""Rows as a short table, of text for standard output or of HTML for a notebook."""
 
+import html
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from cdmagfa.report.tables import POINT, TRAILING, Row
@@ -46,3 +48,15 @@ def text_table(table: str, rows: list[Row], shown: str) -> str:
     if len(rows) < total:
         lines.append(f"(some rows only; all are in {table}.csv)")
     return "\n".join(lines)
+
+
+def html_table(columns: list[str], rows: list[Row], notes: Sequence[str] = ()) -> str:
+    def line(tag: str, cells: list[str]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+    shown, half = rows, _MOST_ROWS // 2
+    if len(rows) > _MOST_ROWS:
+        shown = [*rows[:half], dict.fromkeys(columns, "…"), *rows[-half:]]
+    body = "\n".join(line("td", [_text(name, row[name]) for name in columns]) for row in shown)
+    below = "".join(f"<p>{html.escape(note)}</p>" for note in (f"{len(rows)} rows", *notes))
+    return f"<table><thead>{line('th', columns)}</thead><tbody>\n{body}\n</tbody></table>{below}"

@@ -3,6 +3,8 @@
 import io
 import warnings
 import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib
@@ -14,9 +16,11 @@ from cdmagfa.commands.base import Arrays, Command
 from cdmagfa.errors import InputError
 from cdmagfa.files import write_atomically
 from cdmagfa.report.plots import style
+from cdmagfa.report.plots.fonts import font_families
 from cdmagfa.report.tables import Tables, read_table
 from cdmagfa.storage.records import BY_PRODUCT, read_record, record_path
 
+Warn = Callable[[str], None]
 # Without dates, the same tables give the same file.
 _METADATA: dict[str, dict[str, None]] = {
     "pdf": {"CreationDate": None},
@@ -25,16 +29,35 @@ _METADATA: dict[str, dict[str, None]] = {
 }
 
 
-def figures(command: Command, tables: Tables, arrays: Arrays) -> dict[str, Figure]:
-    with matplotlib.rc_context(style.SETTINGS):
-        return dict(command.figures(tables, arrays))
+@contextmanager
+def _styled(tables: Tables, warn: Warn) -> Iterator[None]:
+    families, missing = font_families({row["detector"] for rows in tables.values() for row in rows})
+    if missing:
+        warn(
+            f"no installed font has the letters {missing}, so the plots show boxes for them; "
+            "rename the detector, or install such a font and delete Matplotlib's font cache"
+        )
+    settings = style.SETTINGS | {"font.family": families}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
 
 
-def draw(command: Command, tables: Tables, arrays: Arrays, folder: Path, kind: str) -> list[str]:
+def figures(command: Command, tables: Tables, arrays: Arrays, warn: Warn) -> list[Figure]:
+    """Each has the name of its file as its label."""
+    with _styled(tables, warn):
+        named = dict(command.figures(tables, arrays))
+        for name, figure in named.items():
+            figure.set_label(name)
+    return list(named.values())
+
+
+def draw(
+    command: Command, tables: Tables, arrays: Arrays, folder: Path, kind: str, warn: Warn
+) -> list[str]:
     """Draw one command's plots as files of this kind, and return their names."""
     names = []
-    with matplotlib.rc_context(style.SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    with _styled(tables, warn):
         for name, figure in command.figures(tables, arrays):
             image = io.BytesIO()
             figure.savefig(image, format=kind, metadata=_METADATA[kind])
@@ -43,7 +66,7 @@ def draw(command: Command, tables: Tables, arrays: Arrays, folder: Path, kind: s
     return names
 
 
-def redraw(folder: Path, kind: str) -> list[str]:
+def redraw(folder: Path, kind: str, warn: Warn) -> list[str]:
     """Draw every table in a folder."""
     layouts = {layout.name: layout for command in COMMANDS.values() for layout in command.tables}
     tables = {
@@ -67,7 +90,7 @@ def redraw(folder: Path, kind: str) -> list[str]:
             if record and f"{BY_PRODUCT}.csv" not in record.get("files", []):
                 own.pop(BY_PRODUCT, None)  # It has since been replaced by another command's.
             arrays = _read_arrays(folder / f"{command.name}.npz") if command.has_arrays else {}
-            names += draw(command, own, arrays, folder, kind)
+            names += draw(command, own, arrays, folder, kind, warn)
     return names
 
 

@@ -33,10 +33,14 @@ class Outcome:
     def complete(self) -> bool:
         return not self.failures and not self.unfinished
 
+    @property
+    def all_notes(self) -> list[str]:
+        """The jobs' notes, and the command's."""
+        return [*self.notes, *self.plan.command.notes(self.plan.config, self.tables)]
+
     def summary(self) -> str:
-        command, config = self.plan.command, self.plan.config
-        notes = "\n".join([*self.notes, *command.notes(config, self.tables)])
-        return "\n\n".join(filter(None, [*command.summary(config, self.tables), notes]))
+        blocks = self.plan.command.summary(self.plan.config, self.tables)
+        return "\n\n".join(filter(None, [*blocks, "\n".join(self.all_notes)]))
 
     def add_rows(self, table: str, rows: list[Row]) -> None:
         defaults = self.plan.command.layout(table).defaults

@@ -49,7 +49,9 @@ def publish(outcome: Outcome, folder: Path, plot: bool, warn: Callable[[str], No
         from cdmagfa.runs.drawing import draw
 
         for kind in sorted(kinds):
-            written += draw(outcome.plan.command, outcome.tables, outcome.arrays, folder, kind)
+            written += draw(
+                outcome.plan.command, outcome.tables, outcome.arrays, folder, kind, warn
+            )
     return written
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from jupyter_client.manager import start_new_kernel
 from support import noise_of
 
 import cdmagfa
@@ -40,6 +41,43 @@ def test_select_forgives_rounding():
     assert (
         len(cdmagfa.baselines(beta=np.arange(0.1, 0.45, 0.1), ebn0_db=4).select(beta=0.3).ber) == 5
     )
+
+
+def test_select_takes_the_spellings_of_a_config_and_warns_of_no_match():
+    result = cdmagfa.theory(
+        "fig3",
+        detector=["soft_pic", "AMP"],
+        modulation="QAM16",
+        sigma2=["matched", 1],
+        stages=0,
+        theory={"method": "de"},
+    )
+    chosen = {"modulation": "16QAM", "beta": "32/64", "ebn0_db": "8 dB", "sigma2": "matched"}
+    for spelling, name in (("Soft_PIC", "soft-pic"), ("lama", "bp")):
+        assert result.select(detector=spelling, method="DE", **chosen).detector.tolist() == [name]
+    with pytest.warns(UserWarning, match="no row has detector='hard-pic'.* soft-pic, bp"):
+        assert len(result.select(detector="hard-pic").ber) == 0
+
+
+def test_a_result_shows_and_draws_itself_in_a_notebook():
+    manager, client = start_new_kernel(transport="ipc", ip=str(Path("kernel").absolute()))
+    shown = []
+    try:
+        for cell in (
+            "import cdmagfa; r = cdmagfa.theory('fig3', beta=[0.4, 0.5], theory={'method': 'de'},"
+            "detector={'name': '<b>', 'transfer': 'sign'}); r",
+            "r.plot()",
+            "figure = r.plot()[0]; figure.axes[0].set_title('mine'); figure",
+        ):
+            reply = client.execute_interactive(cell, timeout=120, output_hook=shown.append)
+            assert reply["content"]["status"] == "ok", reply
+    finally:
+        client.stop_channels()
+        manager.shutdown_kernel(now=True)
+    table, *images = (each["content"]["data"] for each in shown if "data" in each["content"])
+    assert table["text/html"].count("<td>&lt;b&gt;</td>") == 22
+    assert len({image["image/png"] for image in images}) == 3
+    assert not list(Path().glob("**/*.png"))
 
 
 def test_a_wrong_keyword_is_an_input_error():

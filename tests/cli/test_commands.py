@@ -42,6 +42,18 @@ def test_each_command_writes_its_table_plot_and_record(gfa, command):
     assert record["config"]["simulation"]["trials"] == 100
 
 
+def test_density_evolution_is_left_out_under_correlation_with_a_note(gfa, table):
+    output = gfa(f"theory {POINT} --set 'correlation=[0, 0.5]' --jobs 1 --out o").stdout
+    assert "does not cover correlation" in output
+    found = {(row["method"], row["correlation"]) for row in table("o/theory.csv")}
+    assert found == {("gfa", "0.0"), ("de", "0.0"), ("gfa", "0.5")}
+
+
+def test_a_signal_gain_that_cannot_matter_is_warned_of(gfa):
+    rule = "'{transfer: tanh, signal_gain: 2}'"
+    assert "no effect" in gfa(f"theory fig3 --detector {rule} --dry-run").stderr
+
+
 def test_a_loop_over_beta_keeps_every_table(gfa):
     for beta in (0.3, 0.4):
         assert gfa(f"stationary fig3 --beta {beta} --no-plot --quiet").output == ""
@@ -88,6 +100,9 @@ def test_check_passes_where_density_evolution_fails(gfa, table):
         (f"simulate {POINT} --jobs 0", "--jobs"),
         (f"simulate {POINT} --out {os.devnull}/o", "output folder"),
         (f"compare {POINT} --check --set theory.method=de", "add gfa"),
+        ("theory fig3 --set modulation=qpsk --set users.p_plus=0.6", "only bpsk"),
+        ("compare correlated --set theory.method=de", "only correlation 0"),
+        ("theory mimo-16qam --detector '{transfer: tanh, matched_gain: [1, 0]}'", "signal_gain"),
         ("stationary partial-pic", "no stationary theory"),
         ("theory partial-pic --set detector.transfer=sign", "set it whole"),
         ("theory fig3 --ebn0-db '- 3'", "after the minus sign"),

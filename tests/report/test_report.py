@@ -1,6 +1,8 @@
 from pathlib import Path
 
 import pytest
+from matplotlib import get_data_path
+from matplotlib.font_manager import fontManager
 from support import SMALL
 
 import cdmagfa
@@ -92,3 +94,41 @@ def test_a_fixed_belief_is_one_curve_and_a_baseline_stays_where_it_exists():
     assert [list(line.get_xdata()) for line in figure.axes[0].lines] == [[8, 10, 12]]
     lines = curves.by_parameter("beta", rows, baselines).axes[0].lines
     assert {tuple(line.get_xdata()) for line in lines} == {(0.5, 1.5), (0.5,)}
+
+
+def test_a_sweep_of_beliefs_gets_a_colour_scale():
+    result = cdmagfa.theory("fig3", sigma2="0.01:0.01:1", jobs=1, **QUICK)
+    (figure,) = result.plot()
+    axes, scale = figure.axes
+    assert len({line.get_color() for line in axes.lines}) > 70
+    assert scale.get_ylim() == pytest.approx((0.01, 1))
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == [
+        "bp",
+        "density evolution",
+    ]
+
+
+def test_sizes_differ_in_shape_and_colour():
+    simulation = {"chips": [40, 60, 80], "trials": 20}
+    (figure,) = cdmagfa.simulate("fig3", ebn0_db=0, stages=2, simulation=simulation).plot()
+    points = [bars.lines[0] for bars in figure.axes[0].containers]
+    assert len({p.get_marker() for p in points}) == len({p.get_color() for p in points}) == 3
+
+
+def test_plots_name_the_modulation_and_the_correlation():
+    result = cdmagfa.baselines(
+        beta=0.5, ebn0_db=[4, 6, 8], correlation=[0, 0.5], modulation="16-qam"
+    )
+    against_ebn0, against_correlation = result.plot()
+    assert against_ebn0.axes[1].get_title() == r"16-QAM, $\beta$ = 0.5, $\rho$ = 0.5"
+    assert against_correlation.get_label() == "baselines_vs_correlation"
+    assert list(against_correlation.axes[0].lines[0].get_xdata()) == [0, 0.5]
+
+
+def test_a_letter_that_no_font_has_is_warned_of(gfa, monkeypatch):
+    own = [font for font in fontManager.ttflist if font.fname.startswith(get_data_path())]
+    monkeypatch.setattr(fontManager, "ttflist", own)
+    line = "theory fig3 --set theory.method=de --detector '{{name: {}, transfer: sign}}'"
+    assert "the letters 実験" in gfa(line.format("実験")).stderr
+    # DejaVu Sans lacks the script g, which Matplotlib's STIX fonts have.
+    assert "warning" not in gfa(line.format("опытℊ")).stderr

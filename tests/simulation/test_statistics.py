@@ -1,3 +1,6 @@
+import warnings
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -39,6 +42,57 @@ def test_intervals_cover_the_true_rate(beta, ebn0_db):
         for t in tallies
     ]
     assert np.all(np.abs(np.mean(covered, axis=0) - 0.95) < 4 * (0.95 * 0.05 / 400) ** 0.5)
+
+
+def runs_of(detector, beta, chips, trials, count):
+    finite = FiniteSystem(system_of(detector, beta, 8), chips, 8)
+    tallies = [count_errors(finite, trials, np.random.default_rng(seed)) for seed in range(count)]
+    return tallies, finite.frame_bits
+
+
+@pytest.mark.parametrize("case", [("hard-pic", 0.52, 900, 60), ("soft-pic", 0.48, 300, 100)])
+def test_intervals_cover_where_a_rare_frame_fails(case):
+    tallies, bits = runs_of(*case, 300)
+    truth = np.sum([t.errors for t in tallies], axis=0) / (300 * case[-1] * bits)
+
+    def coverage(runs):
+        ends = np.array([[(r.low, r.high) for r in error_rates(t, bits)] for t in runs])
+        return np.mean((ends[..., 0] <= truth) & (truth <= ends[..., 1]), axis=0)
+
+    assert coverage(tallies).min() >= 0.9
+    assert coverage([replace(tally, worst=()) for tally in tallies]).min() < 0.75
+
+
+@pytest.mark.parametrize("case", [("bp", 1, 500, 100), ("soft-pic", 0.7, 256, 100)])
+def test_frames_that_all_converge_or_all_fail_need_no_allowance(case):
+    tallies, bits = runs_of(*case, 30)
+    assert sum(any(r.allows_for_failure for r in error_rates(t, bits)) for t in tallies) <= 2
+
+
+def test_the_allowance_warns_shrinks_and_holds_back_a_tolerance():
+    point = {"detector": "soft-pic", "beta": 0.48, "ebn0_db": 8, "stages": 8, "jobs": 1}
+    with pytest.warns(UserWarning, match="run more trials"):
+        few, more = (
+            cdmagfa.simulate(simulation={"chips": 300, "trials": trials}, **point)
+            for trials in (50, 1000)
+        )
+    assert more.ber_high[-1] - more.ber[-1] < (few.ber_high[-1] - few.ber[-1]) / 4
+    assert np.max(few.ber_se / few.ber) < 1
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        stopped = cdmagfa.simulate(
+            simulation={"chips": 300, "trials": 1e6, "tolerance": 1}, **point
+        )
+    assert 1000 < stopped.trials[0] < 1e5
+
+
+def test_one_users_bit_symbol_and_frame_errors_agree():
+    simulation = {"chips": 4, "trials": 2000}
+    result = cdmagfa.simulate(
+        detector="bp", modulation="16-qam", beta="1/4", ebn0_db=0, stages=0, simulation=simulation
+    )
+    assert result.bits[0] == 8000
+    assert result.frame_errors[0] == round(2000 * result.ser[0]) < result.errors[0]
 
 
 def test_no_errors_give_an_upper_bound_that_allows_for_bursts():

@@ -29,10 +29,8 @@ _MATRICES = {"C": "correlation $C$", "G": "response $G$", "Gamma": r"reaction $\
 def figures(rows: list[Row], arrays: dict[str, Array]) -> Iterator[Figure]:
     for point, stages in enumerate(list(grouped(rows, *POINT, "chips").values())[:_MOST_PAGES]):
         own = {key: values[point] for key, values in arrays.items()}
-        figure = Figure(figsize=(11, 9), layout="constrained")
-        figure.suptitle(
-            f"{style.plain_title(stages[0])}, N = {stages[0]['chips']}", parse_math=False
-        )
+        figure = style.Page(figsize=(11, 9), layout="constrained")
+        figure.suptitle(style.point_title(stages[0], (*POINT, "chips")))
         top, middle, bottom = figure.subplots(3, 3)
         for axes, lines in zip(top, _BY_STAGE, strict=True):
             for (key, label), colour, marker in zip(
@@ -62,7 +60,11 @@ def figures(rows: list[Row], arrays: dict[str, Array]) -> Iterator[Figure]:
 
 def _draw_density(axes: Axes, row: Row, arrays: dict[str, Array]) -> None:
     stage = row["stage"]
-    axes.set(xlabel=r"noise $b\,(u - \hat k a b)$", ylabel="density", title=f"stage {stage}")
+    axes.set(
+        xlabel=r"noise $\mathrm{sgn}(b)\,(u - \hat k a b)$",
+        ylabel="density",
+        title=f"stage {stage}",
+    )
     if not (variance := row["total_noise_variance"]):
         return
     edges = arrays["noise_edges"][stage, ::_BINS_PER_BAR]

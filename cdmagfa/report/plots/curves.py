@@ -7,8 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from cdmagfa.model.arrays import Array
 from cdmagfa.report.plots import style
-from cdmagfa.report.plots.style import Chart, Look, column
+from cdmagfa.report.plots.chart import SCALE, Chart
+from cdmagfa.report.plots.style import Look, column
 from cdmagfa.report.tables import POINT, Row, grouped
 
 _METHODS = {"gfa": ("GFA", "-"), "de": ("density evolution", "--")}
@@ -23,37 +25,38 @@ def figures(name: str, rows: list[Row], baselines: list[Row]) -> Iterator[tuple[
 def by_stage(rows: list[Row]) -> Figure:
     """`rows` are those of simulate.csv and theory.csv together."""
     chart = Chart(rows)
-    for axes, panel in chart.panels(list(grouped(rows, "beta", "ebn0_db").values())):
-        _draw_curves(chart, axes, "stage", panel)
-        axes.set(xlabel="stage", title=style.point_title(panel[0], ("beta", "ebn0_db")))
+    keys = (*chart.apart, *style.AXIS_LABELS)
+    for axes, panel in chart.panels(list(grouped(rows, *keys).values())):
+        draw_curves(chart, axes, "stage", panel)
+        axes.set(xlabel="stage", title=style.point_title(panel[0], keys))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     return chart.finish()
 
 
 def by_parameter(axis: str, rows: list[Row], baselines: list[Row]) -> Figure:
-    last, other = max(column(rows, "stage")), style.other_axis(axis)
-    chart = Chart(rows)
+    last, others = max(column(rows, "stage")), style.other_axes(axis)
+    chart, references_at = Chart(rows), grouped(baselines, *others)
     final = [row for row in rows if row["stage"] == last]
-    for axes, panel in chart.panels(list(grouped(final, other).values())):
-        references = [row for row in baselines if row[other] == panel[0][other]]
-        _draw_curves(chart, axes, axis, panel, column(references, "ber"))
+    for axes, panel in chart.panels(list(grouped(final, *chart.apart, *others).values())):
+        references = references_at.get(tuple(panel[0][other] for other in others), [])
+        draw_curves(chart, axes, axis, panel, column(references, "ber"))
         chart.baselines(axes, axis, references)
-        axes.set(
-            xlabel=style.AXIS_LABELS[axis], title=style.point_title(panel[0], (other, "stage"))
-        )
+        title = style.point_title(panel[0], (*chart.apart, *others, "stage"))
+        axes.set(xlabel=style.AXIS_LABELS[axis], title=title)
     return chart.finish()
 
 
-def _draw_curves(
+def draw_curves(
     chart: Chart, axes: Axes, axis: str, rows: list[Row], also_in_view: list[float] | None = None
 ) -> None:
+    """Lines for the rows of theory.csv, and error bars for those of simulate.csv."""
     bounds = [row["ber_high"] for row in rows if "ber_high" in row]
     bounds += [max(row["ber_low"], row["ber"] / 2) for row in rows if "ber_low" in row]
     style.ber_axis(axes, column(rows, "ber") + bounds + (also_in_view or []))
-    sizes = sorted({row["chips"] for row in rows if "chips" in row}, reverse=True)
+    sizes = sorted({row["chips"] for row in rows if "chips" in row})
     series = chart.series(sorted(rows, key=lambda row: row[axis]))
     for name in series:
-        chart.explain(name, color=chart.colour(name), marker=chart.marker(name) if sizes else "")
+        chart.introduce(name, marker=chart.marker(name) if len(sizes) == 1 else "")
     for name, own in series.items():
         colour = chart.colour(name)
         for method, (label, line) in _METHODS.items():
@@ -62,37 +65,41 @@ def _draw_curves(
                 axes.plot(column(curve, axis), column(curve, "ber"), line + dot, color=colour)
                 chart.explain(label, linestyle=line)
         for rank, chips in enumerate(sizes):
-            # Smaller systems get smaller, paler markers.
-            fade = rank / len(sizes)
-            look: Look = {
-                "markersize": 5 - 2.5 * fade,
-                "alpha": 1 - 0.7 * fade,
-                "linestyle": "none",
-            }
+            look: Look = {"color": colour, "marker": chart.marker(name)}
+            key: Look = {"marker": "o"}
+            shift = 0.0
+            if len(sizes) > 1:
+                # Sizes differ in shape, in colour if that is free, and stand beside their stage.
+                place = rank / (len(sizes) - 1)
+                key = {"marker": style.MARKERS[rank % len(style.MARKERS)]}
+                key |= {"color": SCALE(1 - place)} if len(series) == 1 else {}
+                look, shift = look | key, 0.15 * (place - 0.5) * (axis == "stage")
             points = [row for row in own if row.get("chips") == chips]
-            if seen := [row for row in points if row["errors"]]:
-                ber = np.array(column(seen, "ber"))
-                bars = np.abs([column(seen, "ber_low"), column(seen, "ber_high")] - ber)
-                axes.errorbar(
-                    column(seen, axis),
-                    ber,
-                    bars,
-                    color=colour,
-                    marker=chart.marker(name),
-                    markerfacecolor="none",
-                    capsize=2,
-                    elinewidth=0.9,
-                    zorder=3,
-                    **look,
-                )
+            _draw_points(chart, axes, points, np.array(column(points, axis)) + shift, look)
+            if points:
                 chart.explain(
-                    f"simulated, N = {chips}", marker="o", markerfacecolor="white", **look
+                    f"simulated, N = {chips}", markerfacecolor="white", linestyle="none", **key
                 )
-            if clean := [row for row in points if not row["errors"]]:
-                axes.plot(
-                    column(clean, axis), column(clean, "ber_high"), color=colour, marker="v", **look
-                )
-                chart.explain("no errors: upper bound", marker="v", linestyle="none")
+
+
+def _draw_points(chart: Chart, axes: Axes, rows: list[Row], places: Array, look: Look) -> None:
+    ber, low, high = (np.array(column(rows, key)) for key in ("ber", "ber_low", "ber_high"))
+    look = look | {"markersize": 5, "linestyle": "none"}
+    if (seen := ber > 0).any():
+        bars = np.abs([low - ber, high - ber])[:, seen]
+        axes.errorbar(
+            places[seen],
+            ber[seen],
+            bars,
+            markerfacecolor="none",
+            capsize=2,
+            elinewidth=0.9,
+            zorder=3,
+            **look,
+        )
+    if not seen.all():
+        axes.plot(places[~seen], high[~seen], **look | {"marker": "v"})
+        chart.explain("no errors: upper bound", marker="v", linestyle="none")
 
 
 def finite_size_gap(compare: list[Row], extrapolation: list[Row]) -> Figure:
@@ -125,7 +132,7 @@ def finite_size_gap(compare: list[Row], extrapolation: list[Row]) -> Figure:
         axes.axhline(0, color="black", linewidth=0.8)
         axes.legend(frameon=False, fontsize=9)
         axes.set(xlabel="1000 / N", ylabel=f"simulation above {_METHODS[method][0]} (%)")
-        axes.set_title(style.plain_title(stages[0]), parse_math=False)
+        axes.set_title(style.point_title(stages[0], POINT))
     chart.explain("simulation ± 1 s.e.", marker="o", markerfacecolor="white", linestyle="none")
     chart.explain("fit, and its limit", marker="o", linewidth=1)
     return chart.finish()

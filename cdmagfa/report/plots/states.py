@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from cdmagfa.report.plots import style
-from cdmagfa.report.plots.style import Chart, Look, column
+from cdmagfa.report.plots.chart import Chart
+from cdmagfa.report.plots.style import Look, column
 from cdmagfa.report.tables import Row, grouped
 
 _OWN_THRESHOLDS = {
@@ -31,10 +32,11 @@ def figures(name: str, rows: list[Row], baselines: list[Row]) -> Iterator[tuple[
 
 
 def branches(axis: str, rows: list[Row], baselines: list[Row]) -> Figure:
-    other = style.other_axis(axis)
+    others = style.other_axes(axis)
+    states_at, references_at = grouped(rows, *others), grouped(baselines, *others)
     chart = Chart(rows)
-    for axes, value in chart.panels(list(dict.fromkeys(column(rows + baselines, other)))):
-        states, references = ([r for r in part if r[other] == value] for part in (rows, baselines))
+    for axes, place in chart.panels(list(states_at | references_at)):
+        states, references = states_at.get(place, []), references_at.get(place, [])
         style.ber_axis(axes, column(states + references, "ber"))
         for name, own in chart.series(states).items():
             look: Look = {
@@ -42,7 +44,7 @@ def branches(axis: str, rows: list[Row], baselines: list[Row]) -> Figure:
                 "marker": chart.marker(name),
                 "linestyle": "none",
             }
-            chart.explain(name, **look)
+            chart.introduce(name, marker=look["marker"], linestyle="none")
             # The BER grows along the S-shaped curve, so sorting by it joins the branches.
             if len(set(column(own, axis))) > 1:
                 path = sorted(
@@ -60,7 +62,10 @@ def branches(axis: str, rows: list[Row], baselines: list[Row]) -> Figure:
         chart.baselines(axes, axis, references)
         if len(ticks := set(column(states + references, axis))) == 1:
             axes.set_xticks(list(ticks))
-        axes.set(xlabel=style.AXIS_LABELS[axis], title=style.point_title({other: value}, (other,)))
+        axes.set(
+            xlabel=style.AXIS_LABELS[axis],
+            title=style.point_title([*states, *references][0], others),
+        )
     return chart.finish()
 
 
@@ -71,7 +76,7 @@ def phase_diagram(rows: list[Row]) -> Figure:
     for axes, _ in chart.panels([None]):
         series = chart.series(own)
         for name in series:
-            chart.explain(name, color=chart.colour(name), marker=chart.marker(name))
+            chart.introduce(name, marker=chart.marker(name))
         for name, thresholds in series.items():
             for (kind,), line in grouped(thresholds, "kind").items():
                 label, dashes = _OWN_THRESHOLDS[kind]
@@ -87,8 +92,9 @@ def phase_diagram(rows: list[Row]) -> Figure:
                     markerfacecolor=None if kind == "dynamic" else "white",
                 )
                 chart.explain(label, linestyle=dashes)
-        for kind, (label, look) in _OPTIMAL_THRESHOLDS.items():
-            if line := [row for row in rows if row["kind"] == kind]:
+        for (kind,), line in grouped(rows, "kind").items():
+            if kind not in _OWN_THRESHOLDS:
+                label, look = _OPTIMAL_THRESHOLDS[kind.rstrip("-0123456789")]
                 axes.plot(column(line, "ebn0_db"), column(line, "beta"), marker=".", **look)
                 chart.explain(label, marker=".", **look)
         if loads_seen := column(rows, "beta"):
@@ -101,5 +107,6 @@ def phase_diagram(rows: list[Row]) -> Figure:
         horizons = {row["stages"] for row in rows if row["stages"]}
         title = "".join(f" (dynamics: {stages} stages)" for stages in horizons)
         axes.set(xlabel=style.AXIS_LABELS["ebn0_db"], ylabel=style.AXIS_LABELS["beta"])
-        axes.set_title(f"Threshold loads{title}" if rows else "No threshold exists here")
+        subject = style.point_title(rows[0], ["correlation"]) if rows else None
+        axes.set_title(f"Threshold loads, {subject}{title}" if rows else "No threshold exists here")
     return chart.finish()

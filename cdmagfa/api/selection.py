@@ -1,0 +1,49 @@
+"""Finding rows by a value, in any spelling that a config accepts for it."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from cdmagfa.config import values
+from cdmagfa.config.names import detector_name, modulation_name
+from cdmagfa.model.arrays import Array
+from cdmagfa.model.constellations import CONSTELLATIONS
+from cdmagfa.model.system import noise_variance
+
+_READERS: dict[str, Callable[[Any], Any]] = {
+    "detector": detector_name,
+    "modulation": modulation_name,
+    "beta": values.ratio,
+    "ebn0_db": values.decibels,
+}
+_MOST_LISTED = 8
+
+
+def matching(table: Mapping[str, Array], column: str, wanted: Any) -> Array:
+    found = table[column]
+    if column == "sigma2" and values.is_word(wanted, "matched"):
+        points = zip(table["ebn0_db"], table["modulation"], strict=True)
+        wanted = [noise_variance(ebn0_db, CONSTELLATIONS[name]) for ebn0_db, name in points]
+    elif isinstance(wanted, str) and found.dtype.kind != "U":
+        try:
+            wanted = float(_READERS.get(column, values.decimal)(wanted))
+        except values.Problem:
+            return np.zeros(len(found), bool)
+    elif isinstance(wanted, str) and wanted not in found:
+        with suppress(values.Problem):
+            wanted = _READERS.get(column, str)(wanted)
+        return np.array([_bare(text) == _bare(wanted) for text in found], bool)
+    # np.arange makes 0.30000000000000004, and its user asks for 0.3.
+    return np.isclose(found, wanted, 1e-12, 0) if found.dtype == float else found == wanted
+
+
+def _bare(text: str) -> str:
+    return values.canonical_key(text).replace("_", "")
+
+
+def some_of(found: Array) -> str:
+    distinct = [str(value) for value in dict.fromkeys(found.tolist())]
+    more = ", …" if len(distinct) > _MOST_LISTED else ""
+    return f"one of {', '.join(distinct[:_MOST_LISTED])}{more}" if distinct else "empty"
