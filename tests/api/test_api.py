@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from jupyter_client.manager import start_new_kernel
+from jupyter_client.manager import KernelManager
 from support import noise_of
 
 import cdmagfa
@@ -60,9 +60,12 @@ def test_select_takes_the_spellings_of_a_config_and_warns_of_no_match():
 
 
 def test_a_result_shows_and_draws_itself_in_a_notebook():
-    manager, client = start_new_kernel(transport="ipc", ip=str(Path("kernel").absolute()))
-    shown = []
+    manager = KernelManager(ip="127.0.0.1")
+    manager.start_kernel()
+    client, shown = manager.client(), []
     try:
+        client.start_channels()
+        client.wait_for_ready(120)
         for cell in (
             "import cdmagfa; r = cdmagfa.theory('fig3', beta=[0.4, 0.5], theory={'method': 'de'},"
             "detector={'name': '<b>', 'transfer': 'sign'}); r",
@@ -125,9 +128,10 @@ def test_a_script_needs_no_main_guard():
         "import cdmagfa, numpy as np, psutil\n"
         "print('started')\n"
         "def f(u): return np.tanh(5 * u)\n"
-        "result = cdmagfa.simulate('fig1b', detector={'transfer': f}, jobs=2)\n"
+        "settings = {'detector': {'transfer': f}, 'simulation': {'trials': 500}}\n"
+        "result = cdmagfa.simulate('fig1b', jobs=2, **settings)\n"
         "print(result.trials[0], psutil.Process().cpu_times().children_user > 0)\n"
     )
     assert (
-        subprocess.check_output([sys.executable, "script.py"], text=True) == "started\n100 True\n"
+        subprocess.check_output([sys.executable, "script.py"], text=True) == "started\n500 True\n"
     )
