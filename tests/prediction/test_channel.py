@@ -73,3 +73,10 @@ def test_a_singular_covariance_leaves_nan_only_in_the_matrices():
     assert np.isnan(arrays["G"][-1, :-1]).all()
     assert all(np.isfinite(result[column]).all() for column in list(result)[1:])
     assert "undetermined" in str(result)
+
+
+def test_the_noise_of_correlated_16_qam_is_predicted():
+    users = {"amplitude": "rayleigh"}
+    result, _ = channel("soft-pic", 0.3, 3, modulation="16-qam", correlation=0.5, users=users)
+    assert result.reaction_rms[2:].min() > 0.1
+    assert result.ks_distance.max() < 0.006

@@ -190,3 +190,60 @@ def test_a_tighter_tolerance_samples_more():
     result = solve("soft-pic", 0.5, 8, stages=3, theory={"tolerance": 0.0015})
     assert result.samples[0] > 1 << 19
     assert np.all(result.ber_se <= 0.0015 * result.ber)
+
+
+def test_later_rounds_stop_after_the_stages_that_need_them():
+    result = solve("hard-pic", 0.55, 9, stages=10, theory={"tolerance": 0.005})
+    assert np.all(result.ber_se <= 0.005 * result.ber)
+    assert result.samples[0] == result.samples[4] > 2 * result.samples[-1]
+
+
+def test_the_steep_stage_of_bp_meets_the_tolerance_at_once():
+    result = solve("bp", 1.6, 13, stages=20, theory={"method": ["gfa", "de"]})
+    sampled, exact = result.select(method="gfa"), result.select(method="de")
+    assert np.all(sampled.ber_se <= 0.01 * sampled.ber)
+    assert np.all(np.abs(sampled.ber - exact.ber) < 4 * sampled.ber_se)
+    assert sampled.samples.max() <= 1 << 18
+
+
+@pytest.mark.parametrize(
+    ("detector", "beta", "correlation"), [("hard-pic", 0.15, 0), ("soft-pic", 0.02, 0.9)]
+)
+def test_one_percent_at_a_ber_of_1e_10_for_16_qam(detector, beta, correlation):
+    result = solve(detector, beta, 17, stages=6, modulation="16-qam", correlation=correlation)
+    alone = 0.75 * q_function((0.2 / (noise_of(17) / 2)) ** 0.5)
+    assert np.all(result.ber_se <= 0.01 * result.ber)
+    assert abs(result.ber[-1] - alone) < 4 * result.ber_se[-1] < 1e-11
+    assert result.ser[-1] == pytest.approx(4 * result.ber[-1])
+
+
+DAMPED = {"transfer": "clip", "matched_gain": [1, 0.5], "cancellation": [0, 0.5]}
+DAMPED |= {"field_memory": [0, 0.5]}
+
+
+@pytest.mark.parametrize(
+    ("detector", "modulation", "users"),
+    [
+        *((detector, "16-qam", {"amplitude": "rayleigh"}) for detector in DETECTORS),
+        (DAMPED, "16-qam", {"amplitude": {"rician": 50}, "known": False}),
+        (DAMPED | {"transfer": "tanh", "signal_gain": 0.9}, "8-pam", USERS[2] | {"p_plus": 0.5}),
+        (DAMPED | {"transfer": np.arctan}, "4-pam", {}),
+        ("bp", "64-qam", USERS[3]),
+    ],
+)
+def test_theory_matches_simulation_for_qam_with_correlation(detector, modulation, users):
+    result = cdmagfa.compare(
+        detector=detector,
+        modulation=modulation,
+        beta=0.2,
+        ebn0_db=16,
+        correlation=0.5,
+        stages=3,
+        users=users,
+        jobs=1,
+        simulation={"chips": 20_000, "trials": 40, "spreading": "gaussian"},
+    )
+    assert np.abs(result.z).max() < 4
+    theory, simulation = result.tables["theory"], result.tables["simulate"]
+    assert np.all(np.abs(simulation.ser / theory.ser - 1) < 4 * simulation.ber_se / simulation.ber)
+    np.testing.assert_allclose(simulation.overlap, theory.overlap, atol=0.015)
