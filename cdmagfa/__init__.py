@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     channel: Experiment
     compare: Experiment
     critical: Experiment
+    design: Experiment
     simulate: Experiment
     stationary: Experiment
     theory: Experiment
@@ -52,6 +53,7 @@ __all__ = [
     "channel",
     "compare",
     "critical",
+    "design",
     "detect",
     "simulate",
     "stationary",

@@ -20,3 +20,5 @@ NUMERICS = {
 }
 # The channel's histogram simulates frames against the channel's prediction.
 NUMERICS["noise"] = NUMERICS["simulation"] + NUMERICS["channel"] - 1
+# A design's search draws the GFA's samples, and scores its rules by both methods.
+NUMERICS["search"] = NUMERICS["simulation"] + NUMERICS["gfa"] - 3

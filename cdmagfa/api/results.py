@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import yaml
 
 from cdmagfa.api.selection import matching, some_of
 from cdmagfa.model.arrays import Array
@@ -84,6 +85,13 @@ class Result(Table):
         self.arrays: dict[str, Array] = outcome.arrays
         """The contents of channel.npz; empty for the other commands."""
         self.config: dict[str, Any] = outcome.plan.config.resolved()
+
+    @property
+    def rule(self) -> dict[str, Any]:
+        """What `design` found, as a mapping that any `detector` argument takes."""
+        if "design.yaml" not in self._outcome.files:
+            raise AttributeError("only the result of a design has a rule")
+        return yaml.safe_load(self._outcome.files["design.yaml"])["detector"]
 
     def __str__(self) -> str:
         return self._outcome.summary()

@@ -5,6 +5,7 @@ from cdmagfa.commands.baselines import Baselines
 from cdmagfa.commands.channel import Channel
 from cdmagfa.commands.compare import Compare
 from cdmagfa.commands.critical import Critical
+from cdmagfa.commands.design import Design
 from cdmagfa.commands.simulate import Simulate
 from cdmagfa.commands.stationary import Stationary
 from cdmagfa.commands.theory import Theory
@@ -19,5 +20,6 @@ COMMANDS: dict[str, Command] = {
         Critical(),
         Channel(),
         Baselines(),
+        Design(),
     )
 }

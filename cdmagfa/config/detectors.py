@@ -97,8 +97,12 @@ def _transfer(value: Any, kinks: list[float]) -> Transfer:
             raise Problem(str(error)) from error
     if isinstance(value, str) and value.startswith(PREFIX):
         raise Problem("this stands for a Python function; run it again through the Python API")
+    return TRANSFERS[transfer_name(value)]
+
+
+def transfer_name(value: Any) -> str:
     name = "sign" if values.is_word(value, "sgn") else value
-    return TRANSFERS[values.choice(name, TRANSFERS, "transfer function")]
+    return values.choice(name, TRANSFERS, "transfer function")
 
 
 def _coefficient(value: Any) -> float:

@@ -8,6 +8,11 @@ POINTS = 10_000
 STAGES = 1000
 CHANNEL_STAGES = 200
 """The response matrix G costs stages³."""
+DESIGN_STAGES = 30
+DESIGN_CASES = 64
+"""Points of a sweep times sizes. Every step of a design's search visits each."""
+DESIGN_STARTS = 1024
+DESIGN_EFFORT = (0.01, 100.0)
 EBN0_DB = (-40.0, 100.0)
 BETA = 1000.0
 CORRELATION = 0.99

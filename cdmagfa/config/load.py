@@ -69,7 +69,10 @@ class Draft:
             self.overridden = []
         elif source is not None:
             self._read(os.fspath(source))
-        self.settings = {**defaults, **self.settings}
+        for key, default in defaults.items():
+            given = self.settings.setdefault(key, default)
+            if key in SECTIONS and isinstance(given, Mapping | None):
+                self.settings[key] = {**default, **(given or {})}
         for override in overrides:
             location = tuple(map(canonical_key, override.key.split(".")))
             self.assign(location, override.value, override.origin)

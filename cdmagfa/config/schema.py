@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, mod
 
 from cdmagfa.config import advice, limits, values
 from cdmagfa.config.amplitudes import parse_amplitude, write_amplitude
-from cdmagfa.config.detectors import Detector, parse_detectors
+from cdmagfa.config.detectors import Detector, parse_detectors, transfer_name
 from cdmagfa.config.names import modulation_name
 from cdmagfa.config.sweeps import Reader, sweep
 from cdmagfa.config.values import Problem
@@ -63,6 +63,10 @@ def _tolerance(value: Any) -> float:
 
 def _probability(value: Any) -> float:
     return values.number(value, 1e-6, 1 - 1e-6, "%")
+
+
+def _effort(value: Any) -> float:
+    return values.number(value, *limits.DESIGN_EFFORT)
 
 
 def _methods(value: Any) -> list[str]:
@@ -124,6 +128,13 @@ class TheorySection(_Section):
     max_samples: Annotated[int | None, _optional(_count(1 << 19, 1 << 36))] = None
 
 
+class DesignSection(_Section):
+    transfer: Annotated[str, PlainValidator(transfer_name)] = "tanh"
+    memory: Annotated[int, PlainValidator(_count(0, limits.DESIGN_STAGES))] = 1
+    starts: Annotated[int, PlainValidator(_count(1, limits.DESIGN_STARTS))] = 4
+    effort: Annotated[float, PlainValidator(_effort)] = 1.0
+
+
 class Config(_Section):
     name: Annotated[str, PlainValidator(_folder_name)]
     detector: Annotated[
@@ -141,6 +152,7 @@ class Config(_Section):
     users: UsersSection = UsersSection()
     simulation: SimulationSection = SimulationSection()
     theory: TheorySection = TheorySection()
+    design: DesignSection = DesignSection()
 
     @property
     def constellation(self) -> Constellation:
@@ -148,13 +160,15 @@ class Config(_Section):
 
     def resolved(self) -> dict[str, Any]:
         """Every setting, as plain values that load back to the same config."""
-        return self.model_dump(exclude=set() if self.beta else {"beta"})
+        absent = {"beta": not self.beta, "design": "design" not in self.model_fields_set}
+        return self.model_dump(exclude={key for key in absent if absent[key]})
 
 
 SECTIONS: dict[str, type[_Section]] = {
     "users": UsersSection,
     "simulation": SimulationSection,
     "theory": TheorySection,
+    "design": DesignSection,
 }
 
 

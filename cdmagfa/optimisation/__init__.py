@@ -1,1 +1,10 @@
 """Choosing a generic rule's coefficients. `family` and `goal` can be imported without JAX."""
+
+from importlib.util import find_spec
+
+MISSING_JAX = "the search for a rule needs JAX; run pip install 'cdmagfa[design]'"
+
+
+def has_jax() -> bool:
+    """Without loading it, which takes seconds."""
+    return all(find_spec(name) for name in ("jax", "jaxlib"))

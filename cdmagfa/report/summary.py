@@ -26,6 +26,14 @@ def _text(column: str, value: Any) -> str:
     )
 
 
+def aligned(cells: list[list[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip()
+        for line in cells
+    )
+
+
 def text_table(table: str, rows: list[Row], shown: str) -> str:
     """The point's columns come first, unless `shown` places them."""
     if not rows:
@@ -40,11 +48,7 @@ def text_table(table: str, rows: list[Row], shown: str) -> str:
     plain = {name for name, usual in TRAILING.items() if all(row[name] == usual for row in rows)}
     columns = [name for name in wanted if name in rows[0] and name not in plain]
     cells = [columns, *([_text(name, row.get(name)) for name in columns] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = [
-        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip()
-        for line in cells
-    ]
+    lines = [aligned(cells)]
     if len(rows) < total:
         lines.append(f"(some rows only; all are in {table}.csv)")
     return "\n".join(lines)

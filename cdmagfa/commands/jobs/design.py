@@ -1,0 +1,174 @@
+"""The search for a rule, and the judging of the rule that it finds."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import yaml
+
+from cdmagfa.commands.jobs.points import Point, TableJob, points
+from cdmagfa.config import limits
+from cdmagfa.config.detectors import Detector, parse_detectors
+from cdmagfa.config.schema import Config
+from cdmagfa.config.values import Problem
+from cdmagfa.engine.work import Finished, Job, Json, Unit, Work, digest, stream
+from cdmagfa.errors import NumericalError, RunError
+from cdmagfa.model.detectors import BUILT_IN, GenericRule
+from cdmagfa.model.transfer import TRANSFERS
+from cdmagfa.optimisation import MISSING_JAX, has_jax
+from cdmagfa.optimisation.family import Family
+from cdmagfa.optimisation.goal import Goal
+from cdmagfa.report.design import DESIGNED, REFERENCES, coefficient_rows
+from cdmagfa.simulation.finite import FiniteSystem
+
+_JAX_BYTES, _BYTES_PER_STAGE = 500 << 20, 1 << 20
+
+
+def run_start(goal: Goal, seed: int, held_out_seed: int) -> Json:
+    if not has_jax():
+        raise RunError(f"on a worker, {MISSING_JAX}")
+    from cdmagfa.optimisation.search import search
+
+    try:
+        found = search(goal, np.random.default_rng(seed), held_out_seed)
+        (written,) = parse_detectors(Detector(DESIGNED, found.rule).to_config())
+    except NumericalError as error:
+        return {"dropped": str(error)}
+    except Problem as problem:
+        return {"dropped": f"the rule diverges: its coefficient {problem}"}
+    return {"rule": written.to_config(), "score": found.score}
+
+
+@dataclass(frozen=True)
+class SearchJob(TableJob):
+    """Its value is the best start's detector."""
+
+    goal: Goal
+    points: tuple[Point, ...]
+    config: Config = field(compare=False)
+
+    table = "coefficients"
+    kind = "search"
+    libraries = (*Job.libraries, "jax", "jaxlib")
+
+    def identity(self) -> list[Any]:
+        config, sizes = self.config, self.config.simulation
+        beliefs = [[each.channel, each.receiver["sigma2"]] for each in self.points]
+        rule = [config.design.transfer, config.design.memory, config.stages, config.users.known]
+        return [beliefs, rule, sizes.chips, sizes.spreading, config.seed]
+
+    def _unit(self, index: int) -> Unit:
+        goal = self.goal
+        seeds = stream(self.subject, "start", index), stream(self.subject, "held out")
+        seconds = 5 + (goal.family.stages + 1) * goal.effort_per_case * len(goal.cases)
+        memory = _JAX_BYTES + (goal.family.stages + 1) * len(goal.cases) * _BYTES_PER_STAGE
+        name = f"start {index} at effort {goal.effort}"
+        return Unit(name, run_start, (goal, *seeds), seconds, memory, slot=index)
+
+    def evaluate(self, work: Work) -> Finished:
+        starts = work.gather([self._unit(index) for index in range(self.config.design.starts)])
+        dropped = [start["dropped"] for start in starts if "dropped" in start]
+        if len(dropped) == len(starts):
+            raise NumericalError(
+                f"every start diverged ({dropped[0]}); try fewer stages, the transfer tanh, or "
+                "more design.starts"
+            )
+        kept = sorted((each for each in starts if "score" in each), key=lambda each: each["score"])
+        (detector,) = parse_detectors(kept[0]["rule"])
+        assert isinstance(detector.rule, GenericRule)
+        notes = []
+        if len(kept) > 1:
+            spread = math.exp(kept[-1]["score"] - kept[0]["score"])
+            notes = [f"Best of {len(kept)} starts; the worst had {spread:.3g} times its BER."]
+        count = f"{len(dropped)} of {len(starts)} starts"
+        warnings = [f"{count} diverged, and were dropped ({dropped[0]})"] if dropped else []
+        rows = coefficient_rows(detector.rule, [point.columns() for point in self.points])
+        files = {"design.yaml": _runnable_config(self.config, detector)}
+        return Finished(rows, notes, warnings, files=files, value=detector)
+
+    def __str__(self) -> str:
+        return "the search for a rule"
+
+
+def _runnable_config(config: Config, detector: Detector) -> bytes:
+    """Named after the rule, so that two designs do not claim one folder of results."""
+    rule = detector.to_config()
+    suffix = f"-rule-{digest(rule)[:6]}"
+    settings = config.resolved()
+    settings |= {"name": config.name[: limits.NAME_LENGTH - len(suffix)] + suffix, "detector": rule}
+    choices = ", ".join(f"{key} {value}" for key, value in settings.pop("design").items())
+    text = yaml.safe_dump(settings, sort_keys=False, default_flow_style=None, width=100)
+    return f"# gfa compare: a rule from gfa design, with {choices}\n{text}".encode()
+
+
+@dataclass(frozen=True)
+class _Optional(Job):
+    """Another job, whose failure costs only its own rows."""
+
+    job: TableJob
+
+    kind = "design"
+
+    def identity(self) -> list[Any]:
+        return [self.job.subject]
+
+    def evaluate(self, work: Work) -> Finished:
+        try:
+            return work.need(self.job)[0]
+        except NumericalError as error:
+            return Finished([], warnings=[f"{self.job}: {error}; it is left out"])
+
+
+@dataclass(frozen=True)
+class JudgingJob(TableJob):
+    """The ordinary jobs of the rule and its references. Their streams are not the search's."""
+
+    search: SearchJob
+    measure: Callable[[list[Detector]], Sequence[TableJob]] = field(compare=False)
+
+    table = kind = "design"
+
+    def identity(self) -> list[Any]:
+        return [self.search.subject, [job.label for job in self._references()]]
+
+    def _references(self) -> Sequence[TableJob]:
+        detectors = [Detector(name, BUILT_IN[name]) for name in REFERENCES]
+        for given in self.search.config.detector:
+            if given not in detectors:
+                taken = given.name in (DESIGNED, *REFERENCES)
+                detectors.append(Detector(given.name + " (given)" * taken, given.rule))
+        return self.measure(detectors)
+
+    def evaluate(self, work: Work) -> Finished:
+        family, references = self.search.goal.family, self._references()
+        stand_in = Detector(DESIGNED, family.rule(np.zeros(family.free.sum())))
+        later = [*self.measure([stand_in]), *references]
+        try:
+            found = work.need(self.search, then=later)[0].value
+        except NumericalError as error:
+            raise NumericalError("there is no rule to judge") from error
+        parts = work.need(*self.measure([found]), *map(_Optional, references))
+        return Finished(
+            [{"method": "simulation"} | row for part in parts for row in part.rows],
+            [note for part in parts for note in part.notes],
+            [warning for part in parts for warning in part.warnings],
+        )
+
+    def __str__(self) -> str:
+        return "the designed rule"
+
+
+def search_job(config: Config) -> SearchJob:
+    settings, sizes = config.design, config.simulation
+    multilevel = config.constellation.size > 2
+    family = Family(TRANSFERS[settings.transfer], config.stages, settings.memory, multilevel)
+    stand_in = Detector(DESIGNED, BUILT_IN["bp"])
+    swept = tuple(points(config.model_copy(update={"detector": [stand_in]})))
+    cases = tuple(
+        FiniteSystem(point.system, chips, config.stages, sizes.spreading, sizes.kernel)
+        for point in swept
+        for chips in sizes.chips
+    )
+    return SearchJob(Goal(family, cases, settings.effort), swept, config)
