@@ -7,4 +7,7 @@ MISSING_JAX = "the search for a rule needs JAX; run pip install 'cdmagfa[design]
 
 def has_jax() -> bool:
     """Without loading it, which takes seconds."""
-    return all(find_spec(name) for name in ("jax", "jaxlib"))
+    try:
+        return all(find_spec(name) for name in ("jax", "jaxlib"))
+    except ImportError:
+        return False

@@ -17,7 +17,7 @@ from cdmagfa.engine.work import Finished, Job, Json, Unit, Work, digest, stream
 from cdmagfa.errors import NumericalError, RunError
 from cdmagfa.model.detectors import BUILT_IN, GenericRule
 from cdmagfa.model.transfer import TRANSFERS
-from cdmagfa.optimisation import MISSING_JAX, has_jax
+from cdmagfa.optimisation import MISSING_JAX
 from cdmagfa.optimisation.family import Family
 from cdmagfa.optimisation.goal import Goal
 from cdmagfa.report.design import DESIGNED, REFERENCES, coefficient_rows
@@ -27,9 +27,10 @@ _JAX_BYTES, _BYTES_PER_STAGE = 500 << 20, 1 << 20
 
 
 def run_start(goal: Goal, seed: int, held_out_seed: int) -> Json:
-    if not has_jax():
-        raise RunError(f"on a worker, {MISSING_JAX}")
-    from cdmagfa.optimisation.search import search
+    try:
+        from cdmagfa.optimisation.search import search
+    except ImportError as error:
+        raise RunError(f"{MISSING_JAX} for every worker ({error})") from error
 
     try:
         found = search(goal, np.random.default_rng(seed), held_out_seed)
