@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING, ClassVar
 
 from cdmagfa.commands.base import Arrays, Command, Figures, Jobs
@@ -52,8 +51,9 @@ class Design(Command):
         if not 1 <= config.stages <= limits.DESIGN_STAGES:
             problem = f"a design has 1 to {limits.DESIGN_STAGES} stages, not {config.stages}"
             raise draft.refuse(("stages",), problem)
-        sweeps = (config.beta, config.ebn0_db, config.correlation, config.sigma2)
-        if (cases := math.prod(map(len, (*sweeps, config.simulation.chips)))) > limits.DESIGN_CASES:
+        cases = len(config.beta) * len(config.ebn0_db) * len(config.correlation)
+        cases *= len(config.sigma2) * len(config.simulation.chips)
+        if cases > limits.DESIGN_CASES:
             raise draft.refuse(
                 (),
                 f"one rule can be designed for {limits.DESIGN_CASES} points and sizes, not "

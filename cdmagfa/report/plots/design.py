@@ -7,11 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cdmagfa.report.plots import curves, style
-from cdmagfa.report.plots.style import Chart, column
+from cdmagfa.report.plots.chart import Chart
+from cdmagfa.report.plots.style import column
 from cdmagfa.report.tables import Row, grouped
 
-_CHANNEL = ("beta", "ebn0_db")
-_MOST_CHANNELS = 8
 _WIDEST_LINEAR_RANGE = 300
 _SYMBOLS = {
     "matched_gain": "$R$",
@@ -34,23 +33,21 @@ def figures(
 
 
 def _by_stage(rows: list[Row], coefficients: list[Row], baselines: list[Row]) -> Figure:
-    chart, channels = Chart(rows), grouped(rows, *_CHANNEL)
-    shown = style.evenly(list(channels), _MOST_CHANNELS)
-    for axes, channel in chart.panels([*shown, None]):
-        if channel is None:
+    chart, references_at = Chart(rows), grouped(baselines, *style.AXIS_LABELS)
+    keys = (*chart.apart, *style.AXIS_LABELS)
+    panels = list(grouped(rows, *keys).values())
+    for axes, panel in chart.panels([*panels, coefficients]):
+        if panel is coefficients:
             _draw_coefficients(axes, coefficients)
         else:
-            references = grouped(baselines, *_CHANNEL).get(channel, [])
-            panel = channels[channel]
-            curves._draw_curves(chart, axes, "stage", panel, column(references, "ber"))
+            references = references_at.get(tuple(panel[0][key] for key in style.AXIS_LABELS), [])
+            curves.draw_curves(chart, axes, "stage", panel, column(references, "ber"))
             chart.baselines(axes, "beta", references)
-            axes.set_title(style.point_title(panel[0], _CHANNEL))
+            axes.set_title(style.point_title(panel[0], keys))
         axes.set_xlabel("stage")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    if len(shown) == 1:
+    if len(panels) == 1:
         chart.figure.set_size_inches(9.5, 4.0)
-    if len(shown) < len(channels):
-        chart.figure.suptitle(f"{len(shown)} of {len(channels)} points; the table has them all")
     return chart.finish()
 
 
