@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 
 Bracket = tuple[float, float]
 Test = Callable[[float], bool]
 
-_WINDOWS = (0.008, 0.03)
+_WINDOWS = (7.5, 30)
+"""Half-widths around a guess, in units of the resolution."""
 
 
 def ladder(first: float, last: float, growth: float) -> list[float]:
@@ -24,6 +25,10 @@ def first_failure(fails: Test, loads: list[float], resolution: float) -> Bracket
         low = high
     else:
         return None
+    return _bisect(fails, low, high, resolution)
+
+
+def _bisect(fails: Test, low: float, high: float, resolution: float) -> Bracket | None:
     while high - low > resolution * high:
         if high < 1e-9:
             return None
@@ -35,18 +40,15 @@ def first_failure(fails: Test, loads: list[float], resolution: float) -> Bracket
 def first_failure_near(
     guess: float, fails: Test, loads: list[float], resolution: float
 ) -> Bracket | None:
-    """The same search, presuming the answers far from the guess, but verifying its bracket.
+    """Bisect a window around the guess, and widen it unless both ends of the result are true.
 
     Stepping out from the guess would be shorter. But a sampled test flickers near its threshold,
     so replicates would stop at the crossing nearest to the guess, and agree too well.
     """
     tried = cache(fails)
-
-    def presumed(window: float, load: float) -> bool:
-        return tried(load) if abs(load - guess) <= window * guess else load > guess
-
     for window in _WINDOWS:
-        bracket = first_failure(partial(presumed, window), loads, resolution)
+        reach = window * resolution * guess
+        bracket = _bisect(tried, guess - reach, guess + reach, resolution)
         if bracket and not tried(bracket[0]) and tried(bracket[1]):
             return bracket
     return first_failure(tried, loads, resolution)

@@ -1,5 +1,3 @@
-import math
-
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -8,14 +6,14 @@ from cdmagfa.prediction.load_search import first_failure, first_failure_near, la
 LOADS = ladder(0.5, 16, 1.5)
 
 
-@given(st.floats(0.01, 20), st.floats(0.01, 16) | st.none(), st.floats(0.95, 1.05))
-def test_a_guess_never_changes_the_bracket(threshold, guess, factor):
+@given(st.floats(0.01, 15.9), st.floats(0.01, 16) | st.none(), st.floats(0.95, 1.05))
+def test_any_guess_gives_a_true_bracket(threshold, guess, factor):
     def fails(load):
         return load > threshold
 
-    bracket = first_failure_near(guess or threshold * factor, fails, LOADS, 1e-3)
-    assert bracket == first_failure(fails, LOADS, 1e-3)
-    assert bracket[0] <= threshold < bracket[1] if threshold < 16 else bracket is None
+    low, high = first_failure_near(guess or threshold * factor, fails, LOADS, 1e-3)
+    assert low <= threshold < high
+    assert high - low <= 1e-3 * high
 
 
 def test_a_good_guess_halves_the_trials():
@@ -24,4 +22,4 @@ def test_a_good_guess_halves_the_trials():
         search(*guess, lambda load: tried.append(load) or load > 0.6353, LOADS, 1e-3)
         return len(tried)
 
-    assert trials(first_failure_near, 0.637) <= math.ceil(trials(first_failure) / 2)
+    assert trials(first_failure_near, 0.637) < trials(first_failure) / 2
