@@ -82,7 +82,9 @@ class LoadCurve:
             return x * (x + offset) / v * self.channel.growth(v) - 1
 
         turns = all_roots(descent, _grid(self.channel, self.noise))
-        return list(pairwise([self.noise, *turns, math.inf]))
+        # With very strong users the first turn is within rounding of σ0², yet a branch precedes it.
+        least = math.nextafter(self.noise, math.inf)
+        return list(pairwise([self.noise, *(max(v, least) for v in turns), math.inf]))
 
     def load(self, v: float) -> float:
         """β(v); infinite where it does not fit a float."""

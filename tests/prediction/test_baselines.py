@@ -93,7 +93,7 @@ def test_rayleigh_fading_matches_adaptive_quadrature():
         assert found[name] == pytest.approx(expected, rel=1e-6)
 
 
-@pytest.mark.parametrize("users", [Users(), RAYLEIGH, NEAR_FAR, Users(Discrete((0, 1), (1, 1)))])
+@pytest.mark.parametrize("users", [Users(), RAYLEIGH, NEAR_FAR, Users(Discrete((0, 1), (1e9, 1)))])
 @pytest.mark.parametrize("ebn0_db", [-40, 20, 100])
 def test_the_receivers_keep_their_order_at_the_limits_of_the_input(users, ebn0_db):
     for beta, correlation in ((1e-6, 0), (0.999, 0.99), (1000, 0.5)):
