@@ -71,7 +71,7 @@ def ratio(baseline: float, ours: float) -> str:
 
 
 def large() -> None:
-    from cdmagfa.simulation.kernels import available_kernels
+    from cdmagfa.simulation.packed.kernels import available_kernels
 
     baseline = dense(8000, 200)
     for kernel, target in {"avx512": "≥ 10×", "avx2": "≥ 6×", "portable": "≥ 3×"}.items():

@@ -77,7 +77,7 @@ class Iteration:
         residual = scaled(step.matched_gain, self._signal)
         cancelled = _combine(zip(step.cancellation, self._estimates, strict=False))
         if self._spread and library_of(step.matched_gain) is np and np.all(step.matched_gain):
-            self.input_gain = abs(step.matched_gain)
+            self.input_gain = abs(step.matched_gain)  # type: ignore[assignment]
         if cancelled is not None and self._spread:
             cancelled = self._spread(cancelled, self.input_gain)
         if cancelled is not None:

@@ -82,10 +82,10 @@ def _draw_codes(finite: FiniteSystem, normals: Normals, frames: int) -> RandomCo
         )
     # Imported here because Numba takes longer to load than a short Gaussian run takes to finish.
     if finite.method == "gram":
-        from cdmagfa.simulation.gram import GramCodes
+        from cdmagfa.simulation.compiled.gram import GramCodes
 
         return GramCodes(normals, *shape)
-    from cdmagfa.simulation.packed import PackedCodes
+    from cdmagfa.simulation.packed.codes import PackedCodes
 
     noise, correlation = finite.system.noise, finite.system.correlation
     level = float(np.abs(finite.system.constellation.levels).min())

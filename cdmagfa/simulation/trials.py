@@ -43,9 +43,9 @@ def _tally(
     system = finite.actual
     run = system, frames.codes, frames.received, frames.amplitudes, finite.stages, responses
     if compiled and frames.codes.dtype == np.float32 and system.rule.transfer.name in TRANSFERS:
-        from cdmagfa.simulation.fused import respond_and_count
-        from cdmagfa.simulation.gram import GramCodes
-        from cdmagfa.simulation.whole_frames import count_whole_frames
+        from cdmagfa.simulation.compiled.fused import respond_and_count
+        from cdmagfa.simulation.compiled.gram import GramCodes
+        from cdmagfa.simulation.compiled.whole_frames import count_whole_frames
 
         if isinstance(frames.codes, GramCodes) and system.rule.depth == 1:
             sums = count_whole_frames(system, frames.codes, frames, finite.stages, responses)

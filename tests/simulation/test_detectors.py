@@ -8,8 +8,8 @@ from support.packed import drawn_matrices
 import cdmagfa
 from cdmagfa.prediction.density_evolution import responses
 from cdmagfa.simulation.detection import run_detector
-from cdmagfa.simulation.kernels import available_kernels
-from cdmagfa.simulation.packed import PackedCodes
+from cdmagfa.simulation.packed.codes import PackedCodes
+from cdmagfa.simulation.packed.kernels import available_kernels
 
 CHIPS, USERS = 203, 81
 

@@ -10,11 +10,11 @@ from cdmagfa.model.detectors import BeliefPropagation, Pic
 from cdmagfa.model.system import System
 from cdmagfa.model.transfer import TRANSFERS
 from cdmagfa.model.users import Users
-from cdmagfa.simulation import lanes
+from cdmagfa.simulation.compiled import lanes
+from cdmagfa.simulation.compiled.fused import respond_and_count
+from cdmagfa.simulation.compiled.tracing import load, store, traced
 from cdmagfa.simulation.detection import detect
-from cdmagfa.simulation.fused import respond_and_count
 from cdmagfa.simulation.normals import Normals, _box_muller
-from cdmagfa.simulation.tracing import load, store, traced
 
 
 def in_lanes(name, arguments):

@@ -8,8 +8,8 @@ from support.mimo import DAMPED, GAINS, RAYLEIGH, system_for
 from cdmagfa.errors import NumericalError
 from cdmagfa.model.users import Users
 from cdmagfa.simulation import trials
+from cdmagfa.simulation.compiled.gram import GramCodes
 from cdmagfa.simulation.frames import draw_frames
-from cdmagfa.simulation.gram import GramCodes
 from cdmagfa.simulation.normals import Normals
 from cdmagfa.simulation.trials import FiniteSystem, count_errors
 

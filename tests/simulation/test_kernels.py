@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.packed import any_kernel, drawn_matrices
 
-from cdmagfa.simulation import kernels
-from cdmagfa.simulation.packed import PackedCodes
+from cdmagfa.simulation.packed import kernels
+from cdmagfa.simulation.packed.codes import PackedCodes
 
 SIZES = st.integers(1, 200)
 
@@ -55,7 +55,7 @@ def python(code, **environment):
 @pytest.mark.skipif(os.uname().machine != "x86_64", reason="cross-compiles for x86")
 def test_the_avx512_path_compiles_to_wide_shuffles():
     code = (
-        "from cdmagfa.simulation.products import product_kernel as p;"
+        "from cdmagfa.simulation.packed.products import product_kernel as p;"
         "print(*p('avx512', small=True).inspect_asm().values())"
     )
     target = {"NUMBA_CPU_NAME": "skylake-avx512", "NUMBA_CPU_FEATURES": "+avx2,+avx512f,+avx512bw"}

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from support.packed import drawn_matrices
 
 from cdmagfa.errors import RunError
-from cdmagfa.simulation import kernels, products
 from cdmagfa.simulation.codes import complex_rows
-from cdmagfa.simulation.layout import draw_matrices
-from cdmagfa.simulation.packed import PackedCodes
-from cdmagfa.simulation.products import Product
+from cdmagfa.simulation.packed import kernels, products
+from cdmagfa.simulation.packed.codes import PackedCodes
+from cdmagfa.simulation.packed.layout import draw_matrices
+from cdmagfa.simulation.packed.products import Product
 
 KERNELS = kernels.available_kernels()
 # Small and large, and beyond the columns that one pass takes.

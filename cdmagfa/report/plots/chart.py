@@ -76,7 +76,7 @@ class Chart:
             return COLOURS[self._slots[series] % len(COLOURS)]
         if series not in self._fixed:
             return COLOURS[0]
-        return to_hex(SCALE(float(self._scale.norm(self._fixed[series]["sigma2"]))))
+        return to_hex(tuple(self._scale.to_rgba(self._fixed[series]["sigma2"])))
 
     def marker(self, series: str) -> str:
         return MARKERS[self._slots[self._owner(series)] % len(MARKERS)]

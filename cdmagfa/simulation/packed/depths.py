@@ -3,8 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
-from cdmagfa.simulation.intrinsics import BLOCK, COLUMN, block_count
-from cdmagfa.simulation.shuffles import LIMITS, MOST_COLUMNS, PLANE_BYTES, block_totals, tabulate
+from cdmagfa.simulation.packed.intrinsics import BLOCK, COLUMN, block_count
+from cdmagfa.simulation.packed.shuffles import (
+    LIMITS,
+    MOST_COLUMNS,
+    PLANE_BYTES,
+    block_totals,
+    tabulate,
+)
 from cdmagfa.simulation.vectors import BYTE, INT, Value, vector_code
 
 _LIST_BYTES = MOST_COLUMNS * (len(LIMITS) * PLANE_BYTES + 4)

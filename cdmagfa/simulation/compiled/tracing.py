@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-from cdmagfa.simulation.lanes import FLOATS, INTEGERS, WIDTH, Lanes, as_vector, call_llvm
+from cdmagfa.simulation.compiled.lanes import FLOATS, INTEGERS, WIDTH, Lanes, as_vector, call_llvm
 
 
 class _LanesType(types.Type):  # type: ignore[misc]

@@ -13,10 +13,10 @@ import numpy as np
 
 from cdmagfa.compiler import compile_kernel
 from cdmagfa.model.arrays import Array, Coefficient
-from cdmagfa.simulation import gram_vectors
-from cdmagfa.simulation.gram_vectors import LANES, WORD, at_width
-from cdmagfa.simulation.layout import aligned_empty
+from cdmagfa.simulation.compiled import gram_vectors
+from cdmagfa.simulation.compiled.gram_vectors import LANES, WORD, at_width
 from cdmagfa.simulation.normals import Normals
+from cdmagfa.simulation.packed.layout import aligned_empty
 
 
 @cache

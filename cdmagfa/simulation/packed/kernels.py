@@ -7,10 +7,10 @@ import numpy as np
 
 from cdmagfa.compiler import cpu_features
 from cdmagfa.errors import InputError, RunError
-from cdmagfa.simulation.intrinsics import TILE
-from cdmagfa.simulation.layout import draw_matrices
-from cdmagfa.simulation.products import Product
-from cdmagfa.simulation.shuffles import SHUFFLES
+from cdmagfa.simulation.packed.intrinsics import TILE
+from cdmagfa.simulation.packed.layout import draw_matrices
+from cdmagfa.simulation.packed.products import Product
+from cdmagfa.simulation.packed.shuffles import SHUFFLES
 
 
 def available_kernels() -> list[str]:

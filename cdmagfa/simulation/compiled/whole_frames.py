@@ -16,14 +16,14 @@ from cdmagfa.model.arrays import Array
 from cdmagfa.model.detectors import Rule, Stage, Step
 from cdmagfa.model.iteration import Iteration, check_finite
 from cdmagfa.model.system import System
-from cdmagfa.simulation import gram_vectors
+from cdmagfa.simulation.compiled import gram_vectors
+from cdmagfa.simulation.compiled.fused import ZEROS, Variant, stage_step, with_room
+from cdmagfa.simulation.compiled.gram import GramCodes
+from cdmagfa.simulation.compiled.gram_vectors import at_width
+from cdmagfa.simulation.compiled.lanes import WIDTH
+from cdmagfa.simulation.compiled.tracing import load, store, total, traced
 from cdmagfa.simulation.detection import first_variance
 from cdmagfa.simulation.frames import Frames
-from cdmagfa.simulation.fused import ZEROS, Variant, stage_step, with_room
-from cdmagfa.simulation.gram import GramCodes
-from cdmagfa.simulation.gram_vectors import at_width
-from cdmagfa.simulation.lanes import WIDTH
-from cdmagfa.simulation.tracing import load, store, total, traced
 
 _GROUP = 4
 """Frames that take turns, so that a product need not wait for the estimates just before it."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from cdmagfa.compiler import compile_kernel
 from cdmagfa.model.arrays import Array
-from cdmagfa.simulation.intrinsics import BLOCK, COLUMN, TILE, store_tile
+from cdmagfa.simulation.packed.intrinsics import BLOCK, COLUMN, TILE, store_tile
 
 _TILES_AT_ONCE = 1 << 11
 """Few enough to stay in cache, and to add nothing to the memory that a large code needs."""

@@ -12,11 +12,17 @@ import numpy as np
 
 from cdmagfa.compiler import compile_kernel
 from cdmagfa.model.arrays import Array, Coefficient
-from cdmagfa.simulation.depths import SCRATCH_BYTES, large_product, small_product
-from cdmagfa.simulation.intrinsics import BLOCK, COLUMN, round_inputs, scale_sums, take_change
-from cdmagfa.simulation.layout import aligned_empty
-from cdmagfa.simulation.portable import portable_product
-from cdmagfa.simulation.shuffles import LIMITS, MOST_COLUMNS
+from cdmagfa.simulation.packed.depths import SCRATCH_BYTES, large_product, small_product
+from cdmagfa.simulation.packed.intrinsics import (
+    BLOCK,
+    COLUMN,
+    round_inputs,
+    scale_sums,
+    take_change,
+)
+from cdmagfa.simulation.packed.layout import aligned_empty
+from cdmagfa.simulation.packed.portable import portable_product
+from cdmagfa.simulation.packed.shuffles import LIMITS, MOST_COLUMNS
 
 _LARGEST_SUM = 1 << 30
 """Σ |q| stays below this, so that no sum leaves 32 bits."""

@@ -17,9 +17,9 @@ from cdmagfa.model.constellations import CONSTELLATIONS, Constellation
 from cdmagfa.model.estimators import Estimator
 from cdmagfa.model.system import System
 from cdmagfa.model.transfer import Transfer
+from cdmagfa.simulation.compiled.lanes import WIDTH, lanes_between, where
+from cdmagfa.simulation.compiled.tracing import load, store, total, traced
 from cdmagfa.simulation.detection import Response
-from cdmagfa.simulation.lanes import WIDTH, lanes_between, where
-from cdmagfa.simulation.tracing import load, store, total, traced
 
 _MOST_IN_SINGLE_PRECISION = 1024
 """Sums over frames pass into float64 after about this many users, before they can drift."""

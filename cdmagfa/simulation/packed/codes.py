@@ -8,10 +8,10 @@ import numpy as np
 
 from cdmagfa.compiler import compile_kernel
 from cdmagfa.model.arrays import Array, Coefficient
-from cdmagfa.simulation.intrinsics import TILE
-from cdmagfa.simulation.kernels import checked_kernel
-from cdmagfa.simulation.layout import draw_matrices
-from cdmagfa.simulation.products import Product, is_small
+from cdmagfa.simulation.packed.intrinsics import TILE
+from cdmagfa.simulation.packed.kernels import checked_kernel
+from cdmagfa.simulation.packed.layout import draw_matrices
+from cdmagfa.simulation.packed.products import Product, is_small
 
 # The root mean square that each product's rounding may add to a field, in units of σ0. S b, S x
 # and Sᴴ z together come to 0.82e-3, which leaves room for the rounding of the floats around them.

@@ -1,6 +1,6 @@
 """Multiplying ±1 chips by integers on any CPU: a byte picks one of 256 sums from memory."""
 
-from cdmagfa.simulation.intrinsics import BLOCK, COLUMN, TILE, block_count
+from cdmagfa.simulation.packed.intrinsics import BLOCK, COLUMN, TILE, block_count
 from cdmagfa.simulation.vectors import INT, Value, vector_code
 
 _ENTRIES = 1 << COLUMN

@@ -8,7 +8,7 @@ cut into *planes* of digits, so small that the two picks of a byte add up to a b
 from collections.abc import Callable, Iterator
 
 from cdmagfa.compiler import cpu_features
-from cdmagfa.simulation.intrinsics import BLOCK
+from cdmagfa.simulation.packed.intrinsics import BLOCK
 from cdmagfa.simulation.vectors import BYTE, INT, SHORT, Value
 
 SHUFFLES = {

@@ -1,0 +1,1 @@
+"""The detectors in fused kernels, traced from `model`. Importing its modules loads Numba."""
