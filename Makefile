@@ -2,8 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 FIGURES := fig1a fig1b fig2a fig2b fig3
+GALLERY := quickstart/compare partial-pic/compare finite-size/extrapolation decoupling/channel \
+  waterfall/compare_vs_ebn0 rayleigh/compare_vs_ebn0 phase-diagram/critical qam-thresholds/critical \
+  mimo-16qam/compare_vs_ebn0 correlated/compare_vs_correlation design-correlated/design
 
-.PHONY: figures test lint bench install
+.PHONY: figures gallery test lint bench install
 
 figures: $(VENV)/.installed
 	for figure in $(FIGURES); do $(BIN)/gfa compare $$figure --check || exit; done
@@ -17,8 +20,15 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: $(VENV)/.installed
+bench: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/run.py
+
+gallery: $(VENV)/.installed-dev
+	for entry in $(GALLERY); do \
+	  name=$${entry%%/*}; \
+	  $(BIN)/gfa $$(sed -n '1s/# gfa \([a-z]*\):.*/\1/p' configs/$$name.yaml) $$name --quiet && \
+	  cp results/$$entry.png docs/gallery/$$name.png || exit; \
+	done
 
 install: $(VENV)/.installed
 

@@ -1,6 +1,7 @@
-"""Measure every speed and memory target, each side by side with its baseline.
+"""Measure speed and memory, each side by side with its baseline.
 
-Usage: run.py [PART ...], with parts from: large small memory theory cores.
+Usage: run.py [PART ...], with parts from: memory large small released theory cores.
+`released` needs a git clone, and that release's dependency loky.
 Let nothing else run meanwhile. docs/performance.md holds the current output.
 """
 
@@ -25,6 +26,9 @@ from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.model.system import System, noise_variance
 
 NOISE = noise_variance(8)
+POINT = ("--detector=soft-pic", "--ebn0-db=8", "--no-plot")
+RELEASE = "903c24e"
+HERE = Path(__file__).resolve().parent
 
 
 class Cost(NamedTuple):
@@ -32,9 +36,11 @@ class Cost(NamedTuple):
     peak_bytes: int
 
 
-def process(*arguments: object) -> Cost:
-    start = time.perf_counter()
-    child = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
+def process(*arguments: object, folder: str | None = None) -> Cost:
+    """With a `folder`, the cdmagfa that is in it runs."""
+    start, command = time.perf_counter(), [sys.executable, *map(str, arguments)]
+    environment = os.environ | ({"PYTHONPATH": folder} if folder else {})
+    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=folder, env=environment)
     _, status, usage = os.wait4(child.pid, 0)
     if status:
         raise SystemExit(f"failed: {arguments}")
@@ -43,69 +49,85 @@ def process(*arguments: object) -> Cost:
     )
 
 
-def gfa(command: str, *options: object) -> Cost:
-    with tempfile.TemporaryDirectory() as folder:
-        point = ("--detector", "soft-pic", "--ebn0-db", 8, "--no-plot", "--quiet", "--out", folder)
-        return process("-m", "cdmagfa", command, *point, *options)
+def gfa(*arguments: object, release: str | None = None) -> Cost:
+    with tempfile.TemporaryDirectory() as out:
+        return process("-m", "cdmagfa", *arguments, "--quiet", "--out", out, folder=release)
 
 
 def simulate(*options: object, beta: float = 0.7, **settings: object) -> Cost:
     sets = [f"--set=simulation.{key}={value}" for key, value in settings.items()]
-    return gfa("simulate", "--beta", beta, *sets, *options)
+    return gfa("simulate", *POINT, "--beta", beta, *sets, *options)
 
 
 def median_seconds(run: Callable[[], Cost]) -> float:
     return statistics.median(run().seconds for _ in range(3))
 
 
-def dense(chips: int, trials: int, processes: int = 1) -> float:
-    return process(Path(__file__).with_name("dense.py"), chips, trials, processes).seconds
+def baseline(script: str, *arguments: int) -> float:
+    return process(HERE / script, *arguments).seconds
 
 
-def report(work: str, measured: str, target: str) -> None:
-    print(f"| {work} | {measured} | {target} |", flush=True)
+def report(work: str, measured: str) -> None:
+    print(f"| {work} | {measured} |", flush=True)
 
 
-def ratio(baseline: float, ours: float) -> str:
-    return f"{baseline / ours:.3g}× ({baseline:.1f} s / {ours:.2f} s)"
+def ratio(theirs: float, ours: float) -> str:
+    return f"{theirs / ours:.3g}× ({theirs:.1f} s / {ours:.2f} s)"
 
 
 def large() -> None:
     from cdmagfa.simulation.packed.kernels import available_kernels
 
-    baseline = dense(8000, 200)
-    for kernel, target in {"avx512": "≥ 10×", "avx2": "≥ 6×", "portable": "≥ 3×"}.items():
-        measured = "this CPU cannot run it"
-        if kernel in available_kernels():
-            simulate(chips=64, kernel=kernel)  # fills the compiler's cache
-            measured = ratio(
-                baseline, median_seconds(lambda k=kernel: simulate(trials=200, kernel=k))
-            )
-        report(f"±1 chips, N = 8000, 200 trials, {kernel}", measured, target)
-    whole = median_seconds(lambda: simulate(trials=200, spreading="gaussian"))
-    start_up = median_seconds(lambda: simulate(trials=2, spreading="gaussian"))
-    report("Gaussian chips, the same work", ratio(baseline, whole), "≥ 50×")
-    report("… less the start-up (a run of 2 trials)", ratio(baseline, whole - start_up), "")
+    per_trial = baseline("dense.py", 8000, 400) / 400
+    for kernel in available_kernels():
+        simulate(trials=2, kernel=kernel)  # fills the compiler's cache
+        ours = median_seconds(lambda k=kernel: simulate(trials=1000, kernel=k))
+        report(f"±1 chips, N = 8000, 1000 trials, `{kernel}`", ratio(1000 * per_trial, ours))
+    for trials in (5000, 200):
+        ours = median_seconds(lambda t=trials: simulate(trials=t, spreading="gaussian"))
+        report(f"Gaussian chips, N = 8000, {trials} trials", ratio(trials * per_trial, ours))
 
 
 def small() -> None:
-    simulate(chips=64)
-    for chips, trials in ((64, 2_000_000), (256, 300_000)):
-        ours = simulate(chips=chips, trials=trials).seconds
-        report(
-            f"±1 chips, N = {chips}, {trials:,} trials", ratio(dense(chips, trials), ours), "≥ 3×"
-        )
-        spread = dense(chips, trials, allotted_cores())
-        report("… with the baseline in one process per core", ratio(spread, ours), "")
+    cores = allotted_cores()
+    for chips, trials in ((64, 3_000_000), (256, 300_000)):
+        ours = median_seconds(lambda c=chips, t=trials: simulate(chips=c, trials=t))
+        theirs = statistics.median(baseline("dense.py", chips, trials, cores) for _ in range(3))
+        report(f"±1 chips, N = {chips}, {trials:,} trials", ratio(theirs, ours))
+    mimo = ("mimo-16qam", "--ebn0-db=8", "--trials=500000", "--no-plot")
+    ours = median_seconds(lambda: gfa("simulate", *mimo))
+    theirs = baseline("dense_mimo.py", 64, 32, 500_000, cores)
+    report("bp, 16-QAM, 64 × 32, Gaussian entries, 500,000 trials", ratio(theirs, ours))
 
 
 def memory() -> None:
-    for spreading, chips, target in (("binary", 80_000, "≤ 1 GB"), ("gaussian", 10**7, "≤ 4 GB")):
-        idle, busy = (
+    for spreading, chips in (("binary", 80_000), ("gaussian", 10**7)):
+        _, idle, busy = (
             simulate("--jobs=1", beta=0.5, spreading=spreading, chips=size, trials=2).peak_bytes
-            for size in (64, chips)
+            for size in (2000, 2000, chips)
         )
-        report(f"memory, {spreading} chips, N = {chips:,}", f"{(busy - idle) / 1e9:.2f} GB", target)
+        report(f"memory, {spreading} chips, N = {chips:,}", f"{(busy - idle) / 1e9:.2f} GB")
+
+
+def released() -> None:
+    runs = {
+        "`theory`, both PICs, β = 0.45 and 0.55, 5, 7 and 9 dB, 12 stages": "theory "
+        "--detector=hard-pic,soft-pic --beta=[0.45,0.55] --ebn0-db=[5,7,9] --stages=12",
+        "`theory`, bp, β = 1.6, 13 dB, 12 stages": "theory "
+        "--detector=bp --beta=1.6 --ebn0-db=13 --stages=12",
+        "`waterfall`": "compare waterfall",
+        "`rayleigh`": "compare rayleigh",
+        "`phase-diagram`": "critical phase-diagram",
+    }
+    with tempfile.TemporaryDirectory() as old:
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=HERE.parent)
+        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+        for release in (old, None):  # Fill the compilers' caches.
+            for config in ("waterfall", "rayleigh"):
+                gfa("simulate", config, "--set=simulation.trials=2", "--no-plot", release=release)
+        for work, line in runs.items():
+            theirs, ours = (gfa(*line.split(), release=each).seconds for each in (old, None))
+            report(f"{work}, against 1.0.0", ratio(theirs, ours))
 
 
 def theory() -> None:
@@ -118,11 +140,8 @@ def theory() -> None:
     start = time.perf_counter()
     result = cdmagfa.theory(detector="soft-pic", beta=0.5, ebn0_db=8, theory={"method": "gfa"})
     ours, error = time.perf_counter() - start, np.max(result.ber_se / result.ber)
-    for goal, work in (
-        (error, f"GFA to 1 % (it reaches {error:.2%})"),
-        (0.01, "… with the baseline stopped at 1 %"),
-    ):
-        report(work, ratio(plain_seconds * (plain_error / goal) ** 2, ours), "≥ 30×")
+    work = f"GFA, β = 0.5, against plain sampling to the same {error:.2%}"
+    report(work, ratio(plain_seconds * (plain_error / error) ** 2, ours))
 
     # At this load the detector never converges, so every stage enlarges the bases.
     system, seconds, peaks = System(BUILT_IN["soft-pic"], 0.7, NOISE, NOISE), [], []
@@ -136,28 +155,27 @@ def theory() -> None:
         seconds.append(time.perf_counter() - start)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    for what, (short, long), power in (("time", seconds, 2), ("memory", peaks, 1)):
-        report(f"GFA {what}, 20 to 200 stages", f"T^{math.log10(long / short):.2f}", f"≤ T^{power}")
+    for what, (short, long) in (("time", seconds), ("memory", peaks)):
+        report(f"GFA {what}, 20 to 200 stages", f"T^{math.log10(long / short):.2f}")
 
 
 def cores() -> None:
     runs = {
         "simulation, N = 8000, 1000 trials": lambda jobs: simulate(jobs, trials=1000),
-        "GFA to 0.1 %": lambda jobs: gfa(
-            "theory", jobs, "--beta=0.5", "--set=theory.tolerance=0.001"
+        "GFA to 0.05 %": lambda jobs: gfa(
+            "theory", *POINT, jobs, "--beta=0.5", "--set=theory.tolerance=0.0005"
         ),
     }
     for work, run in runs.items():
         report(
             f"two cores against one: {work}",
             ratio(run("--jobs=1").seconds, run("--jobs=2").seconds),
-            "≥ 1.7×",
         )
 
 
 if __name__ == "__main__":
     # Memory goes first: a child's peak starts from its parent's size.
-    parts = {part.__name__: part for part in (memory, large, small, theory, cores)}
-    print("| work | measured (baseline / cdmagfa) | target |\n|---|---|---|")
+    parts = {part.__name__: part for part in (memory, large, small, released, theory, cores)}
+    print("| work | measured (baseline / cdmagfa) |\n|---|---|")
     for name in sys.argv[1:] or parts:
         parts[name]()

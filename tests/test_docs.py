@@ -8,6 +8,7 @@ import pytest
 from support import ROOT
 
 from cdmagfa.commands import COMMANDS
+from cdmagfa.config.bundled import bundled_configs
 from cdmagfa.config.schema import SECTIONS, Config
 from cdmagfa.runs.plan import load_config
 
@@ -73,3 +74,9 @@ def test_every_column_is_documented():
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / target).exists()
+
+
+def test_the_gallery_has_every_bundled_config_under_its_command():
+    for name, path in bundled_configs().items():
+        command = path.read_text("utf-8").split(":")[0].removeprefix("# ")
+        assert f"`{command} {name}`" in PAGES["gallery.md"].read_text("utf-8")
