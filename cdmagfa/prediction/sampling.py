@@ -53,7 +53,10 @@ class Sample:
             logs = proposal.directions @ self.normals[:, part]
             logs *= proposal.distances.take(self.classes[part], axis=1)
             logs += offsets.take(self.classes[part], axis=1)
-            weights[part] = 1 / np.exp(np.clip(logs, -100, 700, out=logs), out=logs).sum(axis=0)
+            largest = logs.max(axis=0)
+            logs -= largest  # What is left fits float32, whose exp is several times faster.
+            ratios = np.exp(np.maximum(logs, -50, dtype=np.float32)).sum(axis=0)
+            weights[part] = np.exp(-np.minimum(largest, 700)) / ratios
         return weights / weights.sum()
 
 

@@ -104,11 +104,15 @@ class GfaJob(PointJob):
         samples = done.size * done.replicates
         if errors.max() <= self.tolerance or samples >= cap:
             return None
-        wanted = min(cap, samples * min(16, 1.2 * float(errors.max() / self.tolerance) ** 2))
+        shortfall = min(32, float(errors.max() / self.tolerance) ** 2)
+        wanted = min(cap, 1.15 * shortfall * samples)
         largest = power_of_two_below(_REPLICATE_BYTES / self._bytes_per_user(self.stages))
-        size = max(done.size, min(largest, power_of_two_below(wanted / _REPLICATES)))
-        last_stage = done.last_stage if size == done.size else self._last_stage_needed(errors)
-        return Round(size, math.ceil(wanted / size), last_stage)
+        if math.ceil(wanted / done.size) < 2 * _REPLICATES or done.size >= largest:
+            return done._replace(replicates=math.ceil(wanted / done.size))
+        # Aim low: Sobol points gain more than their number, and adding replicates wastes nothing.
+        size = power_of_two_below(min(cap, shortfall**0.85 * samples) / _REPLICATES)
+        size = min(largest, max(2 * done.size, size))
+        return Round(size, _REPLICATES, self._last_stage_needed(errors))
 
     def _released_round(self, done: Round | None, errors: Array) -> tuple[int, int] | None:
         effort = (self.stages, self.tolerance, self.max_samples)
