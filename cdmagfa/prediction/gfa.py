@@ -52,7 +52,7 @@ def solve(system: System, sample: Sample, *, exact_paths: bool = False) -> Itera
         w, feedback = iteration.advance(x, variance)
         correlation = -cancellation @ correlations if controlled else None
         field = recursion.advance(matched_gain, w, feedback, correlation)
-        check_finite((weights * field.values) @ field.values, stage)
+        check_finite(float((weights * field.values) @ field.values), stage)
 
         assumed_gain = rule.signal_gain
         f = partial(_estimate, system, assumed_gain, np.float64 if exact_paths else np.float32)
@@ -70,7 +70,9 @@ def solve(system: System, sample: Sample, *, exact_paths: bool = False) -> Itera
 def _estimate(
     system: System, assumed_gain: float, precision: type, users: Sample | Line, fields: Array
 ) -> Estimates:
-    amplitudes = None if system.users.equal_power else users.amplitudes.astype(precision)
+    amplitudes: Array | None = None
+    if not system.users.equal_power:
+        amplitudes = users.amplitudes.astype(precision)
     estimator, fields = system.estimator(amplitudes, assumed_gain), fields.astype(precision)
     if not system.rule.uses_variance:
         return Estimates(np.asarray(estimator(fields), float), 0.0)
