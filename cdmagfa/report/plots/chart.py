@@ -11,6 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import NullLocator
 
 from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.report.plots.style import COLOURS, MARKERS, Look, Page, column, is_matched, with_belief
@@ -27,6 +28,8 @@ _BASELINE_LINES: dict[str, Look] = {
 }
 _BASELINE_NAMES = {"single-user": "single-user bound", "lmmse": "LMMSE"}
 _MOST_PANELS, _MOST_LEGEND_ENTRIES = 9, 30
+_LEFT, _RIGHT, _ABOVE, _BELOW = 1.0, 0.1, 0.32, 0.52
+"""Inches around a panel, for its labels."""
 # The pale end is left out, since it is lost on white.
 SCALE = ListedColormap(matplotlib.colormaps["viridis"](np.linspace(0, 0.9, 256)))
 
@@ -121,6 +124,7 @@ class Chart:
             self.explain(_BASELINE_NAMES.get(name, name.replace("-", " ")), **look)
 
     def finish(self) -> Figure:
+        panels_height = self.figure.get_figheight()
         if self._scale:
             self.figure.colorbar(
                 self._scale, ax=self.figure.axes, label=r"assumed noise $\sigma^2$", aspect=30
@@ -147,4 +151,27 @@ class Chart:
             # Set afterwards, since Matplotlib hides a label with a leading _ and typesets $…$.
             for text, (label, _) in zip(legend.get_texts(), entries, strict=True):
                 text.set(text=label, parse_math=False)
+        if len(self.figure.axes) > 2 and not self._scale:
+            self._fix_layout(self.figure.get_figheight() - panels_height)
         return self.figure
+
+    def _fix_layout(self, legend_height: float) -> None:
+        """Measuring the labels and minor ticks of many panels takes longer than solving them."""
+        figure = self.figure
+        lines, columns = figure.axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
+        width, height = figure.get_size_inches()
+        top = _ABOVE + _ABOVE * bool(figure.get_suptitle())
+        bottom = _BELOW + legend_height + 0.1
+        figure.set_layout_engine(None)
+        figure.subplots_adjust(
+            left=_LEFT / width,
+            right=1 - _RIGHT / width,
+            top=1 - top / height,
+            bottom=bottom / height,
+            wspace=(_LEFT + _RIGHT) / (width / columns - _LEFT - _RIGHT),
+            hspace=(_ABOVE + _BELOW) / ((height - top - bottom) / lines - _ABOVE),
+        )
+        for axes in figure.axes:
+            low, high = axes.get_ylim()
+            if axes.get_yscale() == "log" and high > 100 * low:
+                axes.yaxis.set_minor_locator(NullLocator())

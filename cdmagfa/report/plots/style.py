@@ -19,6 +19,7 @@ Look = dict[str, Any]
 SETTINGS: dict[Any, Any] = {
     "font.size": 10,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # Fixed, since finding a place for titles is a fifth of drawing.
     "axes.grid": True,
     "grid.color": "0.9",
     "axes.axisbelow": True,
