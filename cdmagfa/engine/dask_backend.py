@@ -7,9 +7,10 @@ import pickle
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,22 @@ _LEAST_SUBMITTED = 32
 _LOST = "lost the connection to the Dask scheduler"
 
 
+def _within(seconds: float, action: Callable[[], Any]) -> Any:
+    """Dask's own time limits do not all hold against a scheduler that is stopped, not gone."""
+    outcome: Future[Any] = Future()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(action())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=attempt, daemon=True).start()
+    if not wait([outcome], seconds).done:
+        raise TimeoutError
+    return outcome.result()
+
+
 def _connect(scheduler: str) -> Any:
     try:
         from distributed import Client
@@ -32,8 +49,9 @@ def _connect(scheduler: str) -> Any:
         ) from error
     is_file = "://" not in scheduler and (":" not in scheduler or Path(scheduler).is_file())
     address = _address_in(scheduler) if is_file else scheduler
+    connect = partial(Client, address, timeout=_CONNECT_SECONDS, set_as_default=False)
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return _within(_CONNECT_SECONDS + _CLOSE_SECONDS, connect)
     except (OSError, asyncio.TimeoutError) as error:
         raise RunError(
             f"cannot reach the Dask scheduler at {scheduler} within {_CONNECT_SECONDS} s; "
@@ -126,13 +144,8 @@ class DaskBackend:
             raise RunError(_LOST) from error
 
     def close(self) -> None:
-        def leave() -> None:
-            with suppress(Exception):  # The run's own ending is the one to report.
-                if self._own_client:
-                    self._client.close(timeout=_CLOSE_SECONDS)
-                elif self._client.status == "running":
-                    self._executor.shutdown(wait=False)
-
-        # In a thread, because a stopped scheduler never answers.
-        (leaving := threading.Thread(target=leave, daemon=True)).start()
-        leaving.join(2 * _CLOSE_SECONDS)
+        with suppress(Exception):  # The run's own ending is the one to report.
+            if self._own_client:
+                _within(2 * _CLOSE_SECONDS, partial(self._client.close, timeout=_CLOSE_SECONDS))
+            elif self._client.status == "running":
+                _within(_CLOSE_SECONDS, partial(self._executor.shutdown, wait=False))

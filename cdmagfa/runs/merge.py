@@ -59,18 +59,20 @@ def how_to_continue(outcome: Outcome, out: Path) -> str:
     record, missing = outcome.record, sorted(outcome.missing_shards)
     more = len(outcome.unfinished) - 1
     points = outcome.unfinished[0] + (f" and {more} more" if more else "")
+    today = outcome.plan.describe(estimate(outcome.plan.jobs, Shard()).kinds, Shard())
+    current = same_numerics(record, today)
     text = f"incomplete, with no rows for {points}; "
     if record["shards"] == 1:
         text += "run it again to continue."
     else:
         shards = ", ".join(f"{index}/{record['shards']}" for index in missing)
         tasks = array_list(array_tasks(record)[index] for index in missing)
+        where = f"with --out {shlex.quote(str(out))}" if current else "in their own folders"
         text += (
-            f"missing shards: {shards}. To continue, run them with --out {shlex.quote(str(out))} "
-            f"(with --shard auto: sbatch --array={tasks} …), and merge again."
+            f"missing shards: {shards}. To continue, run them {where} "
+            f"(sbatch --array={tasks} for --shard auto), and merge again."
         )
-    today = outcome.plan.describe(estimate(outcome.plan.jobs, Shard()).kinds, Shard())
-    if not same_numerics(record, today):
+    if not current:
         text += (
             " Use the release that began the run: this one has other numerics, and would need "
             "the whole run again."

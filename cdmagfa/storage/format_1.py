@@ -24,6 +24,12 @@ def upgrade_record(record: Json) -> Json:
     return kept | {"format_version": 2, "first_format": 1, "numerics": numerics}
 
 
+def as_stored(record: Json) -> Json:
+    """The inverse of `upgrade_record`."""
+    kept = {key: value for key, value in record.items() if key not in ("first_format", "numerics")}
+    return kept | {"format_version": 1, "numerics_version": record["numerics"]["simulation"]}
+
+
 def upgrade_units(header: Json, entries: list[Json], work: Path) -> tuple[Json, list[Json]]:
     shared = {"numerics": header["numerics_version"], "origin": 0}
     origin = {"format": 1, "versions": _versions(work) or {"cdmagfa": "1.0.0"}}

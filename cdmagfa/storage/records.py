@@ -60,6 +60,8 @@ def library_versions(origins: Iterable[Json]) -> dict[str, str]:
 
 
 def write_record(path: Path, record: Json) -> None:
+    if record.get("first_format") == 1 and record.get("status") != "complete":
+        record = format_1.as_stored(record)  # The release that began the run can then finish it.
     write_atomically(path, (json.dumps(record, indent=2) + "\n").encode())
 
 

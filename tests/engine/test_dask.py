@@ -94,6 +94,8 @@ def test_a_bare_worker_and_a_stopped_scheduler_are_errors(gfa, dask, no_cdmagfa,
     warning, error = gfa(run, 1).stderr.splitlines()[-2:]
     assert "has not answered" in warning
     assert "again to continue" in error
+    monkeypatch.setattr(dask_backend, "_CONNECT_SECONDS", 0.5)
+    assert "cannot reach" in gfa(run, 1).stderr
 
 
 @pytest.mark.parametrize("text", ["", "{", "[]", "{}", '{"address": null}', '{"address": ""}'])

@@ -121,3 +121,13 @@ def test_a_python_transfer_of_format_1_is_still_the_same_experiment():
     with pytest.raises(cdmagfa.InputError, match="another experiment"):
         run(2)
     assert run(1).trials[0] == 100
+
+
+def test_an_unfinished_array_of_format_1_can_be_finished_by_its_release(gfa):
+    shutil.copytree(DATA / "unfinished-1", "o")
+    error = gfa("merge o --no-plot", 1).stderr
+    assert "missing shards: 1/5, 2/5, 4/5." in error
+    assert "the release that began the run" in error
+    read_by_it = [Path("o/compare.json"), Path("o/work/compare.plan.json")]
+    assert {json.loads(path.read_text())["format_version"] for path in read_by_it} == {1}
+    assert len(list(Path("o/work").glob("units-*"))) == 2
