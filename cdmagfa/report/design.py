@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from statistics import fmean
 from typing import TYPE_CHECKING
 
 from cdmagfa.report.summary import aligned
@@ -75,7 +74,7 @@ def _verdict(pairs: list[tuple[Row, Row]]) -> str:
     own, bp = ([row["ber"] for row in rows] for rows in zip(*pairs, strict=True))
     if not all(own + bp):
         return f"{text} (some BER is too low to be measured)"
-    means = [math.exp(fmean(map(math.log, bers))) for bers in (own, bp)]
+    means = [math.exp(math.fsum(map(math.log, bers)) / len(bers)) for bers in (own, bp)]
     figures = f"{means[0]:.2e} against {means[1]:.2e}"
     if len(pairs) > 1:
         return f"{text} (geometric mean {figures})"

@@ -1,6 +1,5 @@
 """Rows as a short table, of text for standard output or of HTML for a notebook."""
 
-import html
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -55,6 +54,8 @@ def text_table(table: str, rows: list[Row], shown: str) -> str:
 
 
 def html_table(columns: list[str], rows: list[Row], notes: Sequence[str] = ()) -> str:
+    import html  # `gfa --help` loads this module.
+
     def line(tag: str, cells: list[str]) -> str:
         return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
 

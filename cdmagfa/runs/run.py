@@ -7,7 +7,6 @@ from typing import Any
 
 from cdmagfa.engine import resources
 from cdmagfa.engine.backends import Backend, LocalBackend
-from cdmagfa.engine.dask_backend import DaskBackend
 from cdmagfa.engine.estimate import Estimate, estimate
 from cdmagfa.engine.graph import Graph
 from cdmagfa.engine.ledger import Ledger
@@ -74,6 +73,8 @@ def run_plan(plan: Plan, options: Options, listener: Listener) -> tuple[Outcome,
     if options.scheduler is None:
         backend = _local_backend(plan, needs, options.jobs, listener)
     else:
+        from cdmagfa.engine.dask_backend import DaskBackend
+
         backend = DaskBackend(options.scheduler, listener.warn)
     with ExitStack() as claim:
         with closing(backend):

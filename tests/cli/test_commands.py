@@ -134,7 +134,12 @@ def test_help_and_refusals_load_no_heavy_library(arguments):
     lines = subprocess.run(command, capture_output=True, text=True).stderr.splitlines()
     imported = {line.split("|")[-1].strip().split(".")[0] for line in lines}
     assert "click" in imported
-    assert not imported & {"numba", "scipy", "matplotlib"}
+    assert not imported & {"numba", "scipy", "matplotlib", "jax", "asyncio"}
+    assert "beta" in arguments or not imported & {"numpy", "pydantic"}
+
+
+def test_every_command_is_public():
+    assert set(group.commands) - set(cdmagfa.__all__) == {"merge", "plot", "configs"}
 
 
 @pytest.mark.parametrize("command", group.commands)

@@ -46,6 +46,7 @@ class NoiseJob(Job):
 
     theory: ChannelSampleJob
     samples: int
+    replicates: int
     gain: Array = field(compare=False)
     edges: Array = field(compare=False)
 
@@ -54,24 +55,26 @@ class NoiseJob(Job):
     def identity(self) -> list[str]:
         return [self.theory.subject]
 
-    def _name(self, first: int, count: int) -> str:
-        return f"{self.theory.simulation.unit_name(first, count)} against {self.samples}"
+    def _name(self, work: Work, first: int, count: int) -> str:
+        """After the sample that gave k̂. In format 1, its size fixed its replicates."""
+        split = "" if work.stored_format == 1 else f" in {self.replicates}"
+        return f"{self.theory.simulation.unit_name(first, count)} against {self.samples}{split}"
 
-    def _unit(self, first: int, count: int) -> Unit:
+    def _unit(self, work: Work, first: int, count: int) -> Unit:
         unit = self.theory.simulation.unit(0, first, count)
         arguments = (*unit.arguments, self.gain, self.edges)
-        name = self._name(first, count)
+        name = self._name(work, first, count)
         return Unit(name, compute.noise_histogram, arguments, unit.seconds, unit.memory)
 
     def evaluate(self, work: Work) -> Finished:
         simulation = self.theory.simulation
         cut = simulation.cut(work)
-        blocks = partial(cut.blocks, simulation.trials)
-        names = takewhile(work.stored.__contains__, starmap(self._name, blocks()))
+        blocks, name = partial(cut.blocks, simulation.trials), partial(self._name, work)
+        names = takewhile(work.stored.__contains__, starmap(name, blocks()))
         counts = [work.result(name)["counts"] for name in names]
         if lacking := cut.count(simulation.trials) - len(counts):
-            missing = (block for block in blocks() if self._name(*block) not in work.stored)
-            raise Pending(starmap(self._unit, missing), lacking)
+            missing = (block for block in blocks() if name(*block) not in work.stored)
+            raise Pending(starmap(partial(self._unit, work), missing), lacking)
         return Finished([], value=np.sum(counts, axis=0))
 
 
@@ -99,7 +102,8 @@ class ChannelJob(PointJob):
         deviation = np.sqrt(mean["total_noise_variance"])
         edges = mean["noise_mean"][:, None] + np.outer(deviation, NOISE_EDGES)
 
-        counts = work.need(NoiseJob(self.theory, sampled.samples, mean["k_hat"], edges))[0].value
+        noise = NoiseJob(self.theory, sampled.samples, len(replicates), mean["k_hat"], edges)
+        counts = work.need(noise)[0].value
         simulated = counts / counts.sum(axis=1, keepdims=True)
         distances = np.abs(np.cumsum(simulated - mean["histogram"], axis=1)).max(axis=1)
 
