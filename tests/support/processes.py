@@ -11,7 +11,7 @@ import psutil
 
 LONG = (
     "simulate --detector soft-pic --beta 0.5 --ebn0-db 4 --no-plot "
-    "--set simulation.chips=2000 --set simulation.trials=2000"
+    "--set simulation.chips=2000 --set simulation.trials=3000"
 )
 
 
