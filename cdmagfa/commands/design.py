@@ -92,7 +92,10 @@ class Design(Command):
         ]
 
     def notes(self, config: Config, tables: Tables) -> list[str]:
-        return Theory().notes(config, tables) + report.verdicts(tables.get("design", []))
+        notes = Theory().notes(config, tables) + report.verdicts(tables.get("design", []))
+        if config.sigma2 != ["matched"]:
+            notes.append("The references share this sigma2, and may do better with a matched one.")
+        return notes
 
     def figures(self, tables: Tables, arrays: Arrays) -> Figures:
         from cdmagfa.report.plots import design

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from cdmagfa.optimisation.family import Family
 from cdmagfa.simulation.finite import FiniteSystem
 
-_MOST_FRAME_USERS = 1024
-_MOST_FRAME_CHIPS = 8192
+_MOST_FRAME_USERS = 512
+_MOST_FRAME_CHIPS = 4096
 _WIDEST_LOG_LOAD = 0.3
 LEAST_BER = 1e-30
 """Below this, single precision no longer holds the weights, and all rules count as equal."""

@@ -11,15 +11,12 @@ import numpy as np
 
 from cdmagfa.errors import NumericalError
 from cdmagfa.model.arrays import Array
-from cdmagfa.model.system import System
-from cdmagfa.model.transfer import TANH
 from cdmagfa.optimisation.autodiff import own_settings
 from cdmagfa.optimisation.descent import Bfgs, WhitenedDescent
-from cdmagfa.optimisation.family import KEEP, LOG_SCALE, MOMENTUM, STEP
 from cdmagfa.optimisation.goal import Goal
 from cdmagfa.optimisation.losses import Emphasis, fixed_loss, fresh_losses
 from cdmagfa.optimisation.selection import Candidate, best_candidate
-from cdmagfa.prediction.spectrum import effective_noise, mean_square_eigenvalue
+from cdmagfa.optimisation.starts import cautious_start
 
 _GREEDY = Emphasis(every_stage=1, ber=0, softness=0.3)
 _SQUARE_ERROR = Emphasis(every_stage=0.1, ber=0, softness=0.1)
@@ -32,29 +29,8 @@ _SAMPLE_RATE = 0.007
 _STEPS_PER_PILOT = 100
 
 
-def _cautious_table(goal: Goal, system: System) -> Array:
-    """Short steps, and a sharpness that expects little more than a linear receiver achieves."""
-    table = np.zeros(goal.family.free.shape)
-    interference = system.beta * mean_square_eigenvalue(system.correlation)
-    table[:, STEP] = 1 / (1 + interference)
-    variance = system.noise + interference
-    for row in table:
-        if goal.family.transfer == TANH or system.estimator(None).prior_field:
-            row[LOG_SCALE] = math.log(system.sigma2 / variance)
-        elif not goal.family.transfer.informed:
-            row[LOG_SCALE] = -math.log1p(variance)
-        error = variance / (1 + variance)
-        linear = float(effective_noise(system.correlation, system.noise, system.beta * error))
-        variance = (system.noise + 2 * variance + linear) / 4
-    return table
-
-
 def _scout(goal: Goal, rng: np.random.Generator) -> Bfgs:
-    table = np.mean([_cautious_table(goal, case.system) for case in goal.cases], axis=0)
-    table[:, STEP] *= rng.uniform(0.4, 1.2) * rng.lognormal(0, 0.3, len(table))
-    table[:, MOMENTUM] = rng.uniform(0, 0.5)
-    table[:, KEEP] = rng.normal(0, 0.1, len(table))
-    scout = Bfgs(table[goal.family.free])
+    scout = Bfgs(cautious_start(goal, rng))
     for emphasis in (_GREEDY, _SQUARE_ERROR):
         _fit(goal, scout, emphasis, 1, rng)
     return scout
@@ -103,5 +79,5 @@ def search(goal: Goal, rng: np.random.Generator, held_out_seed: int) -> Candidat
         # Frames move the rule far from the GFA's optimum, so that needs no polish.
         for pairs in (2,) if goal.has_frames else (2, math.ceil(8 * goal.effort)):
             _fit(goal, bfgs, _SQUARE_ERROR, pairs, rng)
-        found = (bfgs.coordinates, _descend(goal, bfgs.coordinates, rng))
+        found = [bfgs.coordinates, _descend(goal, bfgs.coordinates, rng)]
         return best_candidate(goal, found, held_out_seed)

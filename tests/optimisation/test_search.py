@@ -15,7 +15,7 @@ from cdmagfa.errors import NumericalError
 from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.model.system import System, noise_variance
 from cdmagfa.model.transfer import LINEAR, TANH
-from cdmagfa.optimisation import search as search_module
+from cdmagfa.optimisation import starts
 from cdmagfa.optimisation.family import STEP, Family
 from cdmagfa.optimisation.goal import Goal
 from cdmagfa.optimisation.search import search
@@ -75,7 +75,7 @@ def test_a_start_that_diverges_says_so(monkeypatch):
         table[:, STEP] = 1e8
         return table
 
-    monkeypatch.setattr(search_module, "_cautious_table", reckless)
+    monkeypatch.setattr(starts, "_cautious_table", reckless)
     with pytest.raises(NumericalError, match="diverges"):
         designed(LINEAR)
 

@@ -1,0 +1,44 @@
+"""The coordinates that a search sets out from."""
+
+import math
+
+import numpy as np
+
+from cdmagfa.model.arrays import Array
+from cdmagfa.model.system import System
+from cdmagfa.model.transfer import TANH
+from cdmagfa.optimisation.family import KEEP, LOG_SCALE, MOMENTUM, STEP
+from cdmagfa.optimisation.goal import Goal
+from cdmagfa.prediction.spectrum import effective_noise, mean_square_eigenvalue
+
+_LEAST_VARIANCE = 0.6
+"""That a start expects, in squares of the distance from a level to its threshold."""
+
+
+def _cautious_table(goal: Goal, system: System) -> Array:
+    """Steps that W's largest eigenvalue cannot upset, and a soft f.
+
+    A sharp one would lock the estimates in their errors, where no gradient reaches them.
+    """
+    table = np.zeros(goal.family.free.shape)
+    peak = (1 + system.correlation) / (1 - system.correlation)
+    table[:, STEP] = 2 / (1 + math.sqrt(system.beta * peak)) ** 2
+    variance = system.noise + system.beta * mean_square_eigenvalue(system.correlation)
+    least_variance = _LEAST_VARIANCE * np.square(system.constellation.levels).min()
+    for row in table:
+        if goal.family.transfer == TANH or system.estimator(None).prior_field:
+            row[LOG_SCALE] = math.log(system.sigma2 / max(variance, least_variance))
+        elif not goal.family.transfer.informed:
+            row[LOG_SCALE] = -math.log1p(variance)
+        error = variance / (1 + variance)
+        linear = float(effective_noise(system.correlation, system.noise, system.beta * error))
+        variance = (system.noise + 2 * variance + linear) / 4
+    return table
+
+
+def cautious_start(goal: Goal, rng: np.random.Generator) -> Array:
+    table = np.mean([_cautious_table(goal, case.system) for case in goal.cases], axis=0)
+    table[:, STEP] *= rng.uniform(0.4, 1.2) * rng.lognormal(0, 0.3, len(table))
+    table[:, MOMENTUM] = rng.uniform(0, 0.5)
+    table[:, KEEP] = rng.normal(0, 0.1, len(table))
+    return table[goal.family.free]
