@@ -10,10 +10,10 @@ import numpy as np
 
 from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.model.system import System
-from cdmagfa.prediction.optimal import load_curve
 from cdmagfa.prediction.population import amplitude_rule, error_chances, population
-from cdmagfa.prediction.roots import find_root
 from cdmagfa.prediction.spectrum import effective_noise, interference, mean_square_eigenvalue
+from cdmagfa.prediction.states.optimal import load_curve
+from cdmagfa.prediction.states.roots import find_root
 
 
 def scalar_ber(system: System, noise: float) -> float:

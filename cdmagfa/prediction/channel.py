@@ -7,7 +7,7 @@ from cdmagfa.model.iteration import Unrolled
 from cdmagfa.model.system import System
 from cdmagfa.prediction import gfa
 from cdmagfa.prediction.density_evolution import responses
-from cdmagfa.prediction.sampling import Sample
+from cdmagfa.prediction.sampled.sampling import Sample
 from cdmagfa.prediction.spectrum import eigenvalue_nodes, node_count
 
 NOISE_EDGES = np.linspace(-6.4, 6.4, 257)

@@ -16,7 +16,7 @@ from cdmagfa.model.detectors import Stage
 from cdmagfa.model.iteration import Unrolled, check_finite
 from cdmagfa.model.system import System
 from cdmagfa.model.transfer import TRANSFERS
-from cdmagfa.prediction.normal_fields import Moments, NormalFields
+from cdmagfa.prediction.integrals.normal_fields import Moments, NormalFields
 
 _ORDER = 8
 _ACCURACY = 1e-6

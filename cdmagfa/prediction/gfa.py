@@ -9,13 +9,13 @@ import numpy as np
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.iteration import Iteration, Unrolled, check_finite
 from cdmagfa.model.system import System
-from cdmagfa.prediction.control import Estimates, control
 from cdmagfa.prediction.density_evolution import responses
-from cdmagfa.prediction.effective_field import Field, FieldRecursion
-from cdmagfa.prediction.pilot import fit_field
 from cdmagfa.prediction.population import error_chances, population, symbol_error_rate
-from cdmagfa.prediction.proposal import Proposal, design_proposal
-from cdmagfa.prediction.sampling import Line, Sample
+from cdmagfa.prediction.sampled.control import Estimates, control
+from cdmagfa.prediction.sampled.effective_field import Field, FieldRecursion
+from cdmagfa.prediction.sampled.pilot import fit_field
+from cdmagfa.prediction.sampled.proposal import Proposal, design_proposal
+from cdmagfa.prediction.sampled.sampling import Line, Sample
 
 _PILOT_SIZES = (1 << 11, 1 << 12, 1 << 13)
 

@@ -9,9 +9,9 @@ from scipy.special import ndtr
 
 from cdmagfa.model.system import System
 from cdmagfa.prediction.baselines import scalar_ber
-from cdmagfa.prediction.fixed_point import at_value, flip_radius, single_user_output
-from cdmagfa.prediction.optimal import load_curve
-from cdmagfa.prediction.root_search import find_roots
+from cdmagfa.prediction.states.fixed_point import at_value, flip_radius, single_user_output
+from cdmagfa.prediction.states.optimal import load_curve
+from cdmagfa.prediction.states.root_search import find_roots
 
 
 @dataclass(frozen=True)

@@ -13,14 +13,14 @@ from cdmagfa.model.system import System
 from cdmagfa.model.transfer import SIGN
 from cdmagfa.prediction.baselines import scalar_ber
 from cdmagfa.prediction.density_evolution import evolve
-from cdmagfa.prediction.load_search import (
+from cdmagfa.prediction.states.load_search import (
     Bracket,
     Test,
     first_failure,
     first_failure_near,
     ladder,
 )
-from cdmagfa.prediction.optimal import load_curve
+from cdmagfa.prediction.states.optimal import load_curve
 from cdmagfa.prediction.stationary import State, best_state
 
 MAX_LOAD = 16.0

@@ -7,7 +7,7 @@ from support import noise_of, q_function, reference, system_of
 import cdmagfa
 from cdmagfa.model.transfer import TRANSFERS
 from cdmagfa.prediction.density_evolution import density_evolution, evolve
-from cdmagfa.prediction.quadrature import smoothed
+from cdmagfa.prediction.integrals.quadrature import smoothed
 
 EXACT = {
     point: rows

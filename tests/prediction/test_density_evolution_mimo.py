@@ -14,7 +14,7 @@ from cdmagfa.model.detectors import GenericRule
 from cdmagfa.model.transfer import CLIP, LINEAR, SIGN, TANH
 from cdmagfa.model.users import Discrete, Users
 from cdmagfa.prediction.density_evolution import density_evolution, evolve, responses
-from cdmagfa.prediction.staircase import staircase
+from cdmagfa.prediction.integrals.staircase import staircase
 from cdmagfa.prediction.stationary import best_state
 from cdmagfa.simulation.statistics import error_rates
 from cdmagfa.simulation.trials import FiniteSystem, count_errors

@@ -12,9 +12,10 @@ from cdmagfa.model.detectors import BUILT_IN, GenericRule
 from cdmagfa.model.system import System, noise_variance
 from cdmagfa.model.transfer import SIGN, TRANSFERS
 from cdmagfa.model.users import Rician, Users
-from cdmagfa.prediction import control, effective_field, gfa
+from cdmagfa.prediction import gfa
 from cdmagfa.prediction.channel import measure_channel
 from cdmagfa.prediction.density_evolution import density_evolution
+from cdmagfa.prediction.sampled import control, effective_field
 
 RAYLEIGH = Users(Rician(0.0))
 

@@ -11,8 +11,8 @@ from support.systems import NEAR_FAR, RAYLEIGH, matched, mmse
 from cdmagfa.model.constellations import CONSTELLATIONS
 from cdmagfa.model.users import Discrete, Users
 from cdmagfa.prediction.density_evolution import evolve
-from cdmagfa.prediction.optimal import cusps, load_curve
-from cdmagfa.prediction.scalar_channel import scalar_channel
+from cdmagfa.prediction.states.optimal import cusps, load_curve
+from cdmagfa.prediction.states.scalar_channel import scalar_channel
 from cdmagfa.prediction.stationary import best_state, stationary_states
 from cdmagfa.prediction.thresholds import dynamic_threshold
 

@@ -7,7 +7,8 @@ from cdmagfa.model.constellations import CONSTELLATIONS
 from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.model.system import System
 from cdmagfa.model.users import Lognormal, Users
-from cdmagfa.prediction import gfa, sobol
+from cdmagfa.prediction import gfa
+from cdmagfa.prediction.sampled import sobol
 
 
 def test_the_direction_numbers_give_scipys_points():

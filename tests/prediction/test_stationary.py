@@ -5,7 +5,7 @@ import pytest
 from support import DETECTORS, noise_of, q_function, reference
 
 import cdmagfa
-from cdmagfa.prediction import root_search, roots
+from cdmagfa.prediction.states import root_search, roots
 
 
 def states(detector, beta, ebn0_db, **settings):

@@ -6,7 +6,7 @@ from support import noise_of, q_function
 from support.systems import matched
 
 import cdmagfa
-from cdmagfa.prediction.optimal import cusps, load_curve
+from cdmagfa.prediction.states.optimal import cusps, load_curve
 
 
 def critical(detector, ebn0_db, **settings):

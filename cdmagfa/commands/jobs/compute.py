@@ -108,7 +108,7 @@ def stability_threshold(system: System, kind: str) -> Json:
 
 
 def optimal_thresholds(system: System) -> Json:
-    from cdmagfa.prediction.optimal import cusps, load_curve
+    from cdmagfa.prediction.states.optimal import cusps, load_curve
 
     curve = load_curve(system)
     loads = [

@@ -9,10 +9,10 @@ import numpy as np
 
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.system import System
-from cdmagfa.prediction import hermite
+from cdmagfa.prediction.integrals import hermite
+from cdmagfa.prediction.integrals.quadrature import BULK_EDGES, Panels
+from cdmagfa.prediction.integrals.staircase import Staircase, staircase
 from cdmagfa.prediction.population import error_chances, population, symbol_error_rate
-from cdmagfa.prediction.quadrature import BULK_EDGES, Panels
-from cdmagfa.prediction.staircase import Staircase, staircase
 
 _STEPS_AT_ONCE = 192
 

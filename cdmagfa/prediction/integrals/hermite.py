@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from cdmagfa.model.arrays import Array
-from cdmagfa.prediction.quadrature import BULK_EDGES, Panels
+from cdmagfa.prediction.integrals.quadrature import BULK_EDGES, Panels
 
 TERMS = 256
 CELL_EDGES = np.linspace(BULK_EDGES[0], BULK_EDGES[-1], 25)

@@ -19,7 +19,7 @@ from cdmagfa.errors import NumericalError
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.detectors import Rule
 from cdmagfa.model.transfer import SIGN
-from cdmagfa.prediction.quadrature import normal_density, normal_rule
+from cdmagfa.prediction.integrals.quadrature import normal_density, normal_rule
 
 # The bulk, and the tail as far as floating point reaches: at high Eb/N0 all errors lie there.
 _EDGES = np.concatenate([np.arange(-39.0, -9, 1.5), np.arange(-9.0, 9.1, 1.5)])

@@ -14,14 +14,14 @@ import numpy as np
 
 from cdmagfa.model.arrays import Array, Coefficient
 from cdmagfa.model.system import System
-from cdmagfa.prediction.roots import all_roots, find_root, peaks
-from cdmagfa.prediction.scalar_channel import LEAST_NOISE, ScalarChannel, scalar_channel
 from cdmagfa.prediction.spectrum import (
     effective_noise,
     interference,
     mean_log,
     mean_square_eigenvalue,
 )
+from cdmagfa.prediction.states.roots import all_roots, find_root, peaks
+from cdmagfa.prediction.states.scalar_channel import LEAST_NOISE, ScalarChannel, scalar_channel
 
 _LEAST_LOG_ERROR = math.log(1e-291)
 _GRID_STEP = 0.1

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdmagfa.model.arrays import Array
-from cdmagfa.prediction.effective_field import Field
-from cdmagfa.prediction.sampling import Line, Sample
+from cdmagfa.prediction.sampled.effective_field import Field
+from cdmagfa.prediction.sampled.sampling import Line, Sample
 
 _SMALL_REACTION = 0.05
 

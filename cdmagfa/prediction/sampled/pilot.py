@@ -8,9 +8,9 @@ from scipy.special import erfcx
 
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.system import System
-from cdmagfa.prediction.effective_field import Field
-from cdmagfa.prediction.proposal import FieldFit
-from cdmagfa.prediction.sampling import Sample
+from cdmagfa.prediction.sampled.effective_field import Field
+from cdmagfa.prediction.sampled.proposal import FieldFit
+from cdmagfa.prediction.sampled.sampling import Sample
 
 _FEW_ERRORS = 4
 _SIGNIFICANT = 2.5

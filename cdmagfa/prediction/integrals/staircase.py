@@ -13,7 +13,7 @@ import numpy as np
 from cdmagfa.model.arrays import Array, Coefficient
 from cdmagfa.model.estimators import Estimator, TwoLevelEstimator
 from cdmagfa.model.transfer import CLIP, TANH, Transfer
-from cdmagfa.prediction.quadrature import (
+from cdmagfa.prediction.integrals.quadrature import (
     bend_edges,
     edges_around,
     erf_mixture,

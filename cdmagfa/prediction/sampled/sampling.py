@@ -8,8 +8,8 @@ from scipy.special import ndtri
 
 from cdmagfa.model.arrays import Array
 from cdmagfa.prediction.population import Population
-from cdmagfa.prediction.proposal import Proposal
-from cdmagfa.prediction.sobol import sobol_normals
+from cdmagfa.prediction.sampled.proposal import Proposal
+from cdmagfa.prediction.sampled.sobol import sobol_normals
 
 _USERS_AT_ONCE = 4096
 

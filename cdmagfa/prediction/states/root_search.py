@@ -15,7 +15,7 @@ from scipy.optimize import root
 from cdmagfa.errors import NumericalError
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.system import System
-from cdmagfa.prediction.fixed_point import single_user_output
+from cdmagfa.prediction.states.fixed_point import single_user_output
 
 _NOISE_STEP, _GAIN_STEP = 0.15, 0.3
 _SOLVED, _SAME = 1e-11, 1e-6

@@ -13,7 +13,7 @@ import numpy as np
 
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.system import System
-from cdmagfa.prediction.sampling import Sample
+from cdmagfa.prediction.sampled.sampling import Sample
 from cdmagfa.prediction.spectrum import eigenvalue_nodes, node_count
 
 _NEGLIGIBLE = 1e-5

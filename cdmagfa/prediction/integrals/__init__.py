@@ -1,0 +1,1 @@
+"""Averages over normal fields, by quadrature."""

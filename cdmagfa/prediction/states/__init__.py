@@ -1,0 +1,1 @@
+"""Solving the stationary equations, and searching over the load."""
