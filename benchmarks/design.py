@@ -1,7 +1,7 @@
 """Run `gfa design` as whole processes with its default search, and print a Markdown table.
 
 Usage: design.py [ROW ...], by number from 1. Let nothing else run meanwhile.
-docs/design.md holds the current output.
+docs/design.md holds the current figures.
 """
 
 import csv
@@ -34,6 +34,7 @@ SYSTEMS = (
     System("qpsk", 0.6, 9, 0.6, 6, 4.2e-5),
     System("qpsk", 0.7, 8, 0.7, 8, 6.5e-3),
     System("16-qam", 0.5, 12, 0.5, 8, 2.7e-3),
+    System("bpsk", 1, 8, 0, 5, 2.4e-3, chips=256, trials=100_000),
     System("bpsk", 1, 8, 0, 5, 2.4e-3, chips=256, trials=100_000, spreading="binary"),
     # The target is Sionna 2.2.0's EP detector, with 10 iterations: 9.9e-4 ± 0.7e-4.
     System("16-qam", 0.5, 11, 0, 10, 9.9e-4, chips=64, trials=200_000),
@@ -70,7 +71,7 @@ def main() -> None:
         )
         name = f"{system.modulation}, β = {system.beta}, {system.ebn0_db} dB"
         name += f", ρ = {system.correlation}" if system.correlation else ""
-        size = "10⁶ (GFA)" if system.chips == LARGE else system.chips
+        size = "10⁶ (GFA)" if system.chips == LARGE else f"{system.chips}, {system.spreading}"
         met = "met" if float(rows["designed"]["ber"]) <= system.target else "missed"
         cells = (name, size, system.stages, system.memory, own, bp, f"{system.target:.1e}, {met}")
         print(f"| {' | '.join(map(str, cells))} | {seconds:.0f} |", flush=True)

@@ -23,7 +23,7 @@ from cdmagfa.optimisation.goal import Goal
 from cdmagfa.report.design import DESIGNED, REFERENCES, coefficient_rows
 from cdmagfa.simulation.finite import FiniteSystem
 
-_JAX_BYTES, _BYTES_PER_STAGE = 500 << 20, 1 << 20
+_JAX_BYTES, _BYTES_PER_STAGE = 600 << 20, 1 << 20
 
 
 def run_start(goal: Goal, seed: int, held_out_seed: int) -> Json:
