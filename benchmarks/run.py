@@ -7,13 +7,13 @@ Let nothing else run meanwhile. docs/performance.md holds the current output.
 
 import math
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -59,10 +59,6 @@ def simulate(*options: object, beta: float = 0.7, **settings: object) -> Cost:
     return gfa("simulate", *POINT, "--beta", beta, *sets, *options)
 
 
-def median_seconds(run: Callable[[], Cost]) -> float:
-    return statistics.median(run().seconds for _ in range(3))
-
-
 def baseline(script: str, *arguments: int) -> float:
     return process(HERE / script, *arguments).seconds
 
@@ -75,29 +71,51 @@ def ratio(theirs: float, ours: float) -> str:
     return f"{theirs / ours:.3g}× ({theirs:.1f} s / {ours:.2f} s)"
 
 
+def side_by_side(theirs: Callable[[], float], ours: dict[str, Callable[[], Cost]]) -> None:
+    """In three alternating rounds, since a shared host's speed drifts within minutes."""
+    pairs: dict[str, list[tuple[float, float]]] = {work: [] for work in ours}
+    for _ in range(3):
+        seconds = theirs()
+        for work, run in ours.items():
+            pairs[work].append((seconds, run().seconds))
+    for work, measured in pairs.items():
+        least, median, most = sorted(measured, key=lambda pair: pair[0] / pair[1])
+        spread = "–".join(f"{first / second:.3g}" for first, second in (least, most))
+        report(work, f"{ratio(*median)}; range {spread}")
+
+
 def large() -> None:
     from cdmagfa.simulation.packed.kernels import available_kernels
 
-    per_trial = baseline("dense.py", 8000, 400) / 400
+    def dense(trials: int) -> Callable[[], float]:
+        return lambda: baseline("dense.py", 8000, 100) * trials / 100
+
+    runs = {}
     for kernel in available_kernels():
         simulate(trials=2, kernel=kernel)  # fills the compiler's cache
-        ours = median_seconds(lambda k=kernel: simulate(trials=1000, kernel=k))
-        report(f"±1 chips, N = 8000, 1000 trials, `{kernel}`", ratio(1000 * per_trial, ours))
-    for trials in (5000, 200):
-        ours = median_seconds(lambda t=trials: simulate(trials=t, spreading="gaussian"))
-        report(f"Gaussian chips, N = 8000, {trials} trials", ratio(trials * per_trial, ours))
+        work = f"±1 chips, N = 8000, 1000 trials, `{kernel}`"
+        runs[work] = partial(simulate, trials=1000, kernel=kernel)
+    side_by_side(dense(1000), runs)
+    gaussian = partial(simulate, trials=5000, spreading="gaussian")
+    side_by_side(dense(5000), {"Gaussian chips, N = 8000, 5000 trials": gaussian})
 
 
 def small() -> None:
     cores = allotted_cores()
     for chips, trials in ((64, 3_000_000), (256, 300_000)):
-        ours = median_seconds(lambda c=chips, t=trials: simulate(chips=c, trials=t))
-        theirs = statistics.median(baseline("dense.py", chips, trials, cores) for _ in range(3))
-        report(f"±1 chips, N = {chips}, {trials:,} trials", ratio(theirs, ours))
-    mimo = ("mimo-16qam", "--ebn0-db=8", "--trials=500000", "--no-plot")
-    ours = median_seconds(lambda: gfa("simulate", *mimo))
-    theirs = baseline("dense_mimo.py", 64, 32, 500_000, cores)
-    report("bp, 16-QAM, 64 × 32, Gaussian entries, 500,000 trials", ratio(theirs, ours))
+        side_by_side(
+            partial(baseline, "dense.py", chips, trials, cores),
+            {
+                f"±1 chips, N = {chips}, {trials:,} trials": partial(
+                    simulate, chips=chips, trials=trials
+                )
+            },
+        )
+    mimo = partial(gfa, "simulate", "mimo-16qam", "--ebn0-db=8", "--trials=500000", "--no-plot")
+    side_by_side(
+        partial(baseline, "dense_mimo.py", 64, 32, 500_000, cores),
+        {"bp, 16-QAM, 64 × 32, Gaussian entries, 500,000 trials": mimo},
+    )
 
 
 def memory() -> None:
