@@ -2,7 +2,10 @@
 
 from importlib.util import find_spec
 
-MISSING_JAX = "the search for a rule needs JAX; run pip install 'cdmagfa[design]'"
+MISSING_JAX = (
+    "the search for a rule needs JAX, from the extra cdmagfa[design]; "
+    "in the cdmagfa checkout, run: pip install '.[design]'"
+)
 
 
 def has_jax() -> bool:

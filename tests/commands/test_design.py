@@ -104,7 +104,7 @@ def test_only_the_search_needs_jax(designed):
     assert without_jax("plot", "copy", "--format", "svg").returncode == 0
     refused = without_jax("design", "design-correlated")
     assert refused.returncode == 2
-    assert "pip install 'cdmagfa[design]'" in refused.stderr
+    assert "pip install '.[design]'" in refused.stderr
 
 
 def test_the_best_start_wins_and_a_diverged_one_is_dropped(search, gfa):
