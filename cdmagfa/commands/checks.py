@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from cdmagfa.commands.base import Command
 from cdmagfa.commands.jobs.points import points
 from cdmagfa.config import limits
@@ -12,7 +14,7 @@ from cdmagfa.config.values import Location
 from cdmagfa.errors import NumericalError
 from cdmagfa.model.constellations import BPSK
 from cdmagfa.model.detectors import GenericRule
-from cdmagfa.model.iteration import Unrolled
+from cdmagfa.model.iteration import Iteration
 from cdmagfa.model.system import System, user_count
 
 _STATIONARY_COVER = (
@@ -78,12 +80,11 @@ def check_modulation(config: Config, draft: Draft) -> list[str]:
                     f"{detector.name}: signal_gain has no effect on {name}'s two levels"
                 )
             continue
-        rule = Unrolled(
-            System(detector.rule, 1, 1, 1, constellation=config.constellation), config.stages
-        )
+        system = System(detector.rule, 1, 1, 1, constellation=config.constellation)
+        iteration = Iteration(system, np.empty(0))
         try:
             for _ in range(config.stages + 1):
-                rule.advance(1.0)
+                iteration.next_step(1.0)
         except NumericalError as error:
             problem = f"{detector.name}: {error}; give the rule a positive signal_gain"
             raise draft.refuse(("detector",), problem) from error
