@@ -36,6 +36,11 @@ class Constellation:
         """The values of b, with unit mean square."""
         return np.arange(1 - self.size, self.size, 2) / math.sqrt((self.size**2 - 1) / 3)
 
+    @property
+    def half_spacing(self) -> float:
+        """The distance from a level to a boundary. Every level is an odd multiple of it."""
+        return float(self.levels[self.size // 2])
+
     @cached_property
     def boundaries(self) -> Array:
         """The M − 1 midpoints. Boundary j parts level j from level j + 1."""

@@ -73,7 +73,7 @@ def smooth_estimates(
 
     def softened(fields: Array, signal_gain: Array, width: Array) -> Any:
         estimator = system.estimator(amplitudes, signal_gain)
-        half_step = float(abs(system.constellation.levels).min())
+        half_step = system.constellation.half_spacing
         steps = sum(map(jnp.tanh, _distances(estimator, fields, width)))
         return estimator.amplitude * half_step * steps
 

@@ -74,7 +74,7 @@ def amplitude_rule(
     logs = np.arange(-round(reach / step), round(reach / step)) * step
     amplitudes, density = np.exp(logs), law.log_density(logs)
     matters = np.zeros(len(logs), bool)
-    margins = amplitudes * np.abs(constellation.levels).min() / noise**0.5
+    margins = amplitudes * constellation.half_spacing / noise**0.5
     for importance in (density + 2 * logs, density + log_ndtr(-margins)):
         matters |= importance > importance.max() - _NEGLIGIBLE_LOG
     first, last = np.flatnonzero(matters)[[0, -1]]

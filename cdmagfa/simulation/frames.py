@@ -47,7 +47,7 @@ def draw_frames(finite: FiniteSystem, normals: Normals, frames: int) -> Frames:
     quick = finite.method != "packed" or finite.chips < _FEW_CHIPS
     sent = _draw_levels(system, rng, (frames, finite.frame_dimensions), quick)
     size = system.constellation.size
-    symbols = (2 * sent - (size - 1)) * codes.dtype(system.constellation.levels[size // 2])
+    symbols = (2 * sent - (size - 1)) * codes.dtype(system.constellation.half_spacing)
     amplitudes = None
     if not system.users.equal_power:
         amplitudes = system.users.amplitude.draw(rng, (frames, finite.users)).astype(codes.dtype)
@@ -88,5 +88,5 @@ def _draw_codes(finite: FiniteSystem, normals: Normals, frames: int) -> RandomCo
     from cdmagfa.simulation.packed.codes import PackedCodes
 
     noise, correlation = finite.system.noise, finite.system.correlation
-    level = float(np.abs(finite.system.constellation.levels).min())
+    level = finite.system.constellation.half_spacing
     return PackedCodes(rng, *shape, finite.kernel, finite.dimensions, noise, correlation, level)
