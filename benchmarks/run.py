@@ -1,7 +1,6 @@
 """Measure speed and memory, each side by side with its baseline.
 
-Usage: run.py [PART ...], with parts from: memory large small released theory cores.
-`released` needs a git clone, and that release's dependency loky.
+Usage: run.py [PART ...], with parts from: memory large small theory cores.
 Let nothing else run meanwhile. docs/performance.md holds the current output.
 """
 
@@ -27,7 +26,7 @@ from cdmagfa.model.system import System, noise_variance
 
 NOISE = noise_variance(8)
 POINT = ("--detector=soft-pic", "--ebn0-db=8", "--no-plot")
-RELEASE = "903c24e"
+RELEASE = "b96ca53"
 HERE = Path(__file__).resolve().parent
 
 
@@ -85,7 +84,7 @@ def side_by_side(theirs: Callable[[], float], ours: dict[str, Callable[[], Cost]
 
 
 def large() -> None:
-    from cdmagfa.simulation.packed.kernels import available_kernels
+    from cdmagfa.kernels.packed.choice import available_kernels
 
     def dense(trials: int) -> Callable[[], float]:
         return lambda: baseline("dense.py", 8000, 100) * trials / 100
@@ -125,27 +124,6 @@ def memory() -> None:
             for size in (2000, 2000, chips)
         )
         report(f"memory, {spreading} chips, N = {chips:,}", f"{(busy - idle) / 1e9:.2f} GB")
-
-
-def released() -> None:
-    runs = {
-        "`theory`, both PICs, β = 0.45 and 0.55, 5, 7 and 9 dB, 12 stages": "theory "
-        "--detector=hard-pic,soft-pic --beta=[0.45,0.55] --ebn0-db=[5,7,9] --stages=12",
-        "`theory`, bp, β = 1.6, 13 dB, 12 stages": "theory "
-        "--detector=bp --beta=1.6 --ebn0-db=13 --stages=12",
-        "`waterfall`": "compare waterfall",
-        "`rayleigh`": "compare rayleigh",
-        "`phase-diagram`": "critical phase-diagram",
-    }
-    with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=HERE.parent)
-        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
-        for release in (old, None):  # Fill the compilers' caches.
-            for config in ("waterfall", "rayleigh"):
-                gfa("simulate", config, "--set=simulation.trials=2", "--no-plot", release=release)
-        for work, line in runs.items():
-            theirs, ours = (gfa(*line.split(), release=each).seconds for each in (old, None))
-            report(f"{work}, against 1.0.0", ratio(theirs, ours))
 
 
 def theory() -> None:
@@ -193,7 +171,7 @@ def cores() -> None:
 
 if __name__ == "__main__":
     # Memory goes first: a child's peak starts from its parent's size.
-    parts = {part.__name__: part for part in (memory, large, small, released, theory, cores)}
+    parts = {part.__name__: part for part in (memory, large, small, theory, cores)}
     print("| work | measured (baseline / cdmagfa) |\n|---|---|")
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -8,7 +8,7 @@ FORMAT_VERSION = 2
 NUMERICS = {
     # Raise a kind's number with any change to what its units return, so that old units are not
     # reused. A kind that is not listed has the number 1.
-    "simulation": 2,
+    "simulation": 3,
     "gfa": 2,
     "channel": 2,
     "de": 2,

@@ -83,8 +83,9 @@ def configs(name: str | None) -> None:
     if name is not None:
         click.echo(bundled_config(name).read_text("utf-8"), nl=False)
         return
+    width = max(map(len, bundled_configs())) + 2
     for stem, path in bundled_configs().items():
-        click.echo(f"{stem:<15}{path.read_text('utf-8').splitlines()[0].removeprefix('# ')}")
+        click.echo(f"{stem:<{width}}{path.read_text('utf-8').splitlines()[0].removeprefix('# ')}")
 
 
 COMMANDS = [merge, plot, configs]

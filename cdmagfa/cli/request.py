@@ -17,7 +17,7 @@ from cdmagfa.errors import InputError, RunError
 from cdmagfa.runs.outcome import Outcome
 from cdmagfa.runs.plan import Plan, load_config
 from cdmagfa.runs.run import Options, budget, run_plan
-from cdmagfa.storage.records import array_tasks, plan_path, read_record
+from cdmagfa.storage.records import array_tasks, plans
 
 CHECK_FAILED = 3
 _KEYS = (
@@ -79,7 +79,8 @@ def run_request(command: Command, request: Request) -> int:
     if request.out == "":
         raise InputError("--out is empty; give a folder")
     folder = Path(os.path.expanduser(request.out or Path("results", loaded.folder_name)))  # noqa: PTH111 (never raises)
-    earlier = array_tasks(read_record(plan_path(folder, command.name)))
+    stored = [each for each in plans(folder).values() if each["command"] == command.name]
+    earlier = array_tasks(stored[-1] if stored else None)
     options = Options(
         plot=not request.no_plot,
         folder=folder,

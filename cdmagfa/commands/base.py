@@ -59,7 +59,7 @@ class Command(ABC):
     def check_machine(self, config: Config) -> None:
         """Raise InputError if its units cannot run on this machine."""
         if self.simulates and config.simulation.kernel != "auto":
-            from cdmagfa.simulation.packed.kernels import choose_kernel
+            from cdmagfa.kernels.packed.choice import choose_kernel
 
             choose_kernel(config.simulation.kernel)
 

@@ -36,10 +36,13 @@ class Theory(Command):
 
         for point in points(config):
             for method in config.theory.method:
-                if method == "gfa":
-                    yield gfa_job(config, point)
-                elif not point.system.correlation:
-                    yield DensityEvolutionJob(point, config.stages)
+                if method in point.system.rule.predictions(point.system):
+                    sampled = method == "gfa"
+                    yield (
+                        gfa_job(config, point)
+                        if sampled
+                        else DensityEvolutionJob(point, config.stages)
+                    )
         yield from baselines_jobs(config)
 
     def notes(self, config: Config, tables: Tables) -> list[str]:

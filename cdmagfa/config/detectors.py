@@ -8,7 +8,7 @@ from cdmagfa.config import limits, values
 from cdmagfa.config.names import detector_name
 from cdmagfa.config.values import Problem, inside
 from cdmagfa.model.custom_transfer import PREFIX, custom_transfer
-from cdmagfa.model.detectors import BUILT_IN, GenericRule, Rule
+from cdmagfa.model.detectors import BUILT_IN, GenericRule, Receiver
 from cdmagfa.model.transfer import TRANSFERS, Transfer
 
 _KEYS = (
@@ -27,7 +27,7 @@ _Rows = tuple[tuple[float, ...], ...]
 @dataclass(frozen=True)
 class Detector:
     name: str
-    rule: Rule
+    rule: Receiver
 
     def to_config(self) -> Any:
         if not isinstance(self.rule, GenericRule):

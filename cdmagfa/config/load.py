@@ -51,6 +51,8 @@ def option_override(key: str, text: str, origin: str) -> Override:
 
 def _message(origin: str, location: Location, problem: str) -> str:
     key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in location)[1:]
+    if origin == "--" + key.replace("_", "-"):
+        key = ""
     return ": ".join(part for part in (origin, key[:100], problem) if part)
 
 

@@ -18,6 +18,8 @@ def detector_name(value: Any) -> str:
 
 def modulation_name(value: Any) -> str:
     covered = f"the modulations covered are {', '.join(CONSTELLATIONS)}"
+    if value is None:
+        raise Problem(f"it is empty; {covered}")
     if values.is_list(value):
         raise Problem(f"a run has one modulation; {covered}")
     word = re.sub(r"^([a-z]+)(\d+)$", r"\2\1", values.canonical_key(value).replace("_", ""))

@@ -1,7 +1,7 @@
 """The keys of a config, their defaults and their ranges. docs/config.md describes them."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, model_validator
@@ -12,6 +12,7 @@ from cdmagfa.config.detectors import Detector, parse_detectors, transfer_name
 from cdmagfa.config.names import modulation_name
 from cdmagfa.config.sweeps import Reader, sweep
 from cdmagfa.config.values import Problem
+from cdmagfa.model.channels import SPREADINGS
 from cdmagfa.model.constellations import BPSK, CONSTELLATIONS, Constellation
 from cdmagfa.model.users import AmplitudeLaw, Discrete, Users
 
@@ -22,7 +23,7 @@ def _count(low: int, high: int) -> Callable[[Any], int]:
     return lambda value: values.count(value, low, high)
 
 
-def _choice(what: str, *options: str) -> Callable[[Any], str]:
+def _choice(what: str, options: Collection[str]) -> Callable[[Any], str]:
     return lambda value: values.choice(value, options, what)
 
 
@@ -70,7 +71,7 @@ def _effort(value: Any) -> float:
 
 
 def _methods(value: Any) -> list[str]:
-    return list(dict.fromkeys(values.listed(value, _choice("method", "gfa", "de"))))
+    return list(dict.fromkeys(values.listed(value, _choice("method", ("gfa", "de")))))
 
 
 def _folder_name(value: Any) -> str:
@@ -115,10 +116,10 @@ class UsersSection(_Section):
 class SimulationSection(_Section):
     chips: Annotated[list[int], _sweep(_count(1, limits.CHIPS), values.whole)] = [8000]
     trials: Annotated[int, PlainValidator(_count(1, limits.TRIALS))] = 100
-    spreading: Annotated[str, PlainValidator(_choice("spreading", "binary", "gaussian"))] = "binary"
+    spreading: Annotated[str, PlainValidator(_choice("spreading", SPREADINGS))] = "binary"
     tolerance: Annotated[float | None, _optional(_tolerance)] = None
     kernel: Annotated[
-        str, PlainValidator(_choice("kernel", "auto", "avx512", "avx2", "neon", "portable"))
+        str, PlainValidator(_choice("kernel", ("auto", "avx512", "avx2", "neon", "portable")))
     ] = "auto"
 
 

@@ -91,12 +91,16 @@ class _RunWhenLoaded:
 
 
 class DaskBackend:
-    """`scheduler` is an address, a scheduler file, or a client, which is left open.
+    """`scheduler` is an address, a scheduler file, or a cluster or client, which is left open.
 
     Dask itself runs a unit again when its worker dies.
     """
 
     def __init__(self, scheduler: Any, warn: Callable[[str], None]) -> None:
+        if not hasattr(scheduler, "get_executor"):
+            scheduler = getattr(scheduler, "scheduler_address", scheduler)
+            if not isinstance(scheduler, str | Path):
+                raise InputError("client: give a dask.distributed client or cluster, or an address")
         self._own_client = isinstance(scheduler, str | Path)
         self._client = _connect(str(scheduler)) if self._own_client else scheduler
         self._executor = self._client.get_executor(pure=False)
@@ -130,7 +134,10 @@ class DaskBackend:
     def submit(self, call: Call) -> Future[Answer]:
         import cloudpickle
 
-        message = cloudpickle.dumps(_RunWhenLoaded(call))
+        try:
+            message = cloudpickle.dumps(_RunWhenLoaded(call))
+        except Exception as error:
+            raise RunError(f"Dask cannot be sent this work ({error}); run it locally") from error
         return self._ask(lambda: self._executor.submit(pickle.loads, message))
 
     def _ask(self, request: Callable[[], Any]) -> Any:

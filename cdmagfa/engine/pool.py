@@ -17,7 +17,7 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import IO
 
-from cdmagfa.engine.call import Answer, Call, explain, run_in_worker
+from cdmagfa.engine.call import Answer, Call, explain, run_here, run_in_worker
 from cdmagfa.threads import ONE_THREAD
 
 _START = "import sys; sys.path[:] = sys.argv[1:]; from cdmagfa.engine.pool import serve; serve()"
@@ -29,7 +29,7 @@ class Pool:
 
     def __init__(self, size: int) -> None:
         self._threads = ThreadPoolExecutor(size, initializer=_block_interrupts)
-        self._lock = threading.Lock()
+        self._lock, self._here = threading.Lock(), threading.Lock()
         self._workers: list[_Worker] = []
         self._idle: list[_Worker] = []
         self._closed = False
@@ -40,7 +40,10 @@ class Pool:
     def _run(self, call: Call) -> Answer:
         import cloudpickle  # It can send a lambda.
 
-        message = cloudpickle.dumps(call)
+        try:
+            message = cloudpickle.dumps(call)
+        except Exception as error:
+            return self._keep_here(call, explain(error))
         with self._lock:
             if self._closed:
                 raise BrokenExecutor
@@ -56,7 +59,16 @@ class Pool:
             raise BrokenExecutor from error
         with self._lock:
             self._idle.append(worker)
-        return call.refusal(answer) if isinstance(answer, str) else answer
+        return self._keep_here(call, answer) if isinstance(answer, str) else answer
+
+    def _keep_here(self, call: Call, reason: str) -> Answer:
+        """A short run stays in this process, and a long one must work wherever that does."""
+        with self._here:
+            answer = run_here(call)
+        answer["warnings"].append(
+            f"some work cannot be sent to a worker ({reason}); it runs on one core"
+        )
+        return answer
 
     def shrink(self, size: int) -> None:
         """Free the memory of idle workers beyond this many in all."""

@@ -62,15 +62,17 @@ def allotted_memory(root: Path = Path("/")) -> int:
 
 
 def _used_by_others(group: Path) -> int:
-    """Without the file cache, which gives way, and this process, which the estimates include."""
+    """Without the kernel's caches, which give way, and this process, which estimates include."""
     used = _read(group / "memory.current") or _read(group / "memory.usage_in_bytes")
     if not used.strip().isdecimal():
         return 0
     counts = dict(line.split()[:2] for line in _read(group / "memory.stat").splitlines())
     cache = sum(
         int(counts.get(f"total_{name}", counts.get(name, 0)))
-        for name in ("active_file", "inactive_file")
+        for name in ("active_file", "inactive_file", "slab_reclaimable")
     )
+    # Version 1 has only the kernel's total, which is nearly all such cache.
+    cache += int(_read(group / "memory.kmem.usage_in_bytes") or 0)
     own = psutil.Process().memory_info()
     return max(0, int(used) - cache - (own.rss - getattr(own, "shared", 0)))
 

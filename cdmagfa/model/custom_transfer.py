@@ -11,6 +11,9 @@ from cdmagfa.model.transfer import ArrayFunction, Transfer
 PREFIX = "python:"
 _MAGNITUDES = np.geomspace(1e-6, 1e3, 2000)
 _PROBES = np.concatenate([-_MAGNITUDES[::-1], [0.0], _MAGNITUDES])
+# NumPy's powers have other last bits with AVX-512, and work may come from either kind of CPU.
+_POWERS = np.array([1e-6, *(10.0**each for each in np.linspace(-6, 3, 2000)[1:].tolist())])
+_LIBM_PROBES = np.concatenate([-_POWERS[::-1], [0.0], _POWERS])
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,6 @@ def custom_transfer(function: ArrayFunction, kinks: tuple[float, ...] = ()) -> T
     digest = _fingerprint(np.concatenate([values, kinks]))
     bends = tuple(sorted({zero, *kinks}))
     width = _turning_width(values, zero)
-    former = PREFIX + hashlib.sha256(values.tobytes() + repr(kinks).encode()).hexdigest()[:16]
     return Transfer(
         PREFIX + digest,
         shape,
@@ -47,8 +49,12 @@ def custom_transfer(function: ArrayFunction, kinks: tuple[float, ...] = ()) -> T
         bends=bends,
         bend_width=width,
         zero=zero,
-        former_name=former,
+        former_names=(_former_name(values, kinks), _former_name(shape(_LIBM_PROBES), kinks)),
     )
+
+
+def _former_name(values: Array, kinks: tuple[float, ...]) -> str:
+    return PREFIX + hashlib.sha256(values.tobytes() + repr(kinks).encode()).hexdigest()[:16]
 
 
 def _fingerprint(values: Array) -> str:

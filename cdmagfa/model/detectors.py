@@ -6,11 +6,15 @@ A rule that is added to `BUILT_IN` can be simulated, solved and compared with no
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeVar
 
 from cdmagfa.model.arrays import Coefficient
 from cdmagfa.model.transfer import SIGN, TANH, Transfer
+
+if TYPE_CHECKING:
+    from cdmagfa.model.system import System
 
 T = TypeVar("T")
 
@@ -50,9 +54,10 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Rule(ABC):
-    transfer: Transfer
+class Receiver(ABC):
+    """Any detector: a `Rule`, or a `Recursion` of its own."""
 
+    transfer: Transfer
     uses_variance: ClassVar[bool] = False
     uses_response: ClassVar[bool] = False
     reaction: ClassVar[Literal["kept", "cancelled"] | None] = None
@@ -60,8 +65,9 @@ class Rule(ABC):
     markov: ClassVar[bool] = False
     """Whether u[t] is J[t,t] (a b + noise), with a noise that depends on x[t] alone."""
 
-    @abstractmethod
-    def step(self, stage: Stage) -> Step: ...
+    def predictions(self, system: "System") -> tuple[str, ...]:
+        """The methods that give its large-system BER here."""
+        return ()
 
     @property
     def depth(self) -> int:
@@ -71,11 +77,31 @@ class Rule(ABC):
     @property
     def hears_first_stage(self) -> bool:
         """Whether R[0] ≠ 0."""
-        return bool(self.step(Stage(0, 1.0, 1.0, 1.0, 0.0)).matched_gain)
+        return True
 
     def sharpness(self, sigma2: float) -> float:
         """c in tanh(c u)."""
         return 1 / sigma2
+
+
+class Rule(Receiver):
+    @abstractmethod
+    def step(self, stage: Stage) -> Step: ...
+
+    def predictions(self, system: "System") -> tuple[str, ...]:
+        return ("gfa", "de") if system.channel.is_white else ("gfa",)
+
+    @property
+    def hears_first_stage(self) -> bool:
+        return bool(self.step(Stage(0, 1.0, 1.0, 1.0, 0.0)).matched_gain)
+
+
+class Recursion(Receiver):
+    @abstractmethod
+    def run(
+        self, system: "System", codes: Any, received: Any, amplitudes: Any, stages: int
+    ) -> Iterator[Any]:
+        """Each stage's fields, estimates and estimator."""
 
 
 @dataclass(frozen=True)
@@ -159,7 +185,7 @@ class GenericRule(Rule):
         return max(len(row) for row in self.cancellation + self.self_feedback)
 
 
-BUILT_IN: dict[str, Rule] = {
+BUILT_IN: dict[str, Receiver] = {
     "hard-pic": Pic(SIGN),
     "soft-pic": Pic(TANH),
     "hard-orc-pic": OrcPic(SIGN),

@@ -10,6 +10,7 @@ Estimates use the array library of their fields, so that a design can differenti
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -128,8 +129,8 @@ class MultilevelEstimator(Estimator):
 
     def with_variances(self, fields: Array) -> tuple[Array, Array]:
         chances = list(zip(self.posterior(fields), self.constellation.levels.tolist(), strict=True))
-        mean = sum(chance * level for chance, level in chances)
-        variance = sum(chance * (level - mean) ** 2 for chance, level in chances)
+        mean: Any = sum(chance * level for chance, level in chances)
+        variance: Any = sum(chance * (level - mean) ** 2 for chance, level in chances)
         estimates = scaled(self.amplitude, mean) if self.transfer == TANH else self(fields)
         return estimates, scaled(self.amplitude**2, variance)
 

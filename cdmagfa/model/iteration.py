@@ -7,7 +7,7 @@ import numpy as np
 
 from cdmagfa.errors import NumericalError
 from cdmagfa.model.arrays import Array, Coefficient, library_of, scaled
-from cdmagfa.model.detectors import Stage, Step
+from cdmagfa.model.detectors import Rule, Stage, Step
 from cdmagfa.model.system import System
 
 OVERFLOW = 1e15
@@ -34,7 +34,8 @@ class Iteration:
         responses: Sequence[float] = (),
         spread: Callable[[Array, Coefficient], Array] | None = None,
     ) -> None:
-        self._system = system
+        assert isinstance(system.rule, Rule)
+        self._system, self._rule = system, system.rule
         self._signal = signal
         self._responses = responses
         self._spread = spread
@@ -56,7 +57,7 @@ class Iteration:
         """Move on to the next stage's coefficients, from V[t]."""
         system = self._system
         response = self._responses[self._stage] if system.rule.uses_response else 0.0
-        step = system.rule.step(
+        step = self._rule.step(
             Stage(self._stage, system.beta, system.sigma2, variance, response, self.signal_gain)
         )
         self.signal_gain = gain = step.signal_gain

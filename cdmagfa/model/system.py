@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 
 from cdmagfa.model.arrays import Array, Coefficient
+from cdmagfa.model.channels import WHITE, Channel
 from cdmagfa.model.constellations import BPSK, Constellation
-from cdmagfa.model.detectors import Rule
+from cdmagfa.model.detectors import Receiver
 from cdmagfa.model.estimators import Estimator, MultilevelEstimator, TwoLevelEstimator
 from cdmagfa.model.transfer import TANH
 from cdmagfa.model.users import Users
@@ -23,7 +24,7 @@ def user_count(beta: float, chips: int) -> int:
 
 @dataclass(frozen=True)
 class System:
-    rule: Rule
+    rule: Receiver
     beta: float
     noise: float
     """σ0², the variance of the channel's noise."""
@@ -31,15 +32,14 @@ class System:
     """σ², the detector's belief about it."""
     users: Users = Users()  # noqa: RUF009 (frozen)
     constellation: Constellation = BPSK
-    correlation: float = 0.0
-    """ρ: chips or antennas i and j of a column of S have the correlation ρ^|i−j|."""
+    channel: Channel = WHITE
 
     @property
     def is_optimal(self) -> bool:
         """Whether its stationary states are those of the optimal detector."""
         matched = math.isclose(self.sigma2, self.noise, rel_tol=1e-7)
         bayesian = self.rule.transfer == TANH and self.rule.reaction == "cancelled"
-        return matched and bayesian and self.users.informed and not self.correlation
+        return matched and bayesian and self.users.informed and self.channel.is_white
 
     def estimator(self, amplitudes: Array | None, signal_gain: Coefficient = 1.0) -> Estimator:
         """f for users with these amplitudes (None: all 1), at a stage with this κ."""

@@ -1,13 +1,14 @@
 """JAX on one core, in double precision, and apart from the caller's own use of it."""
 
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 import jax
-from jaxlib import xla_client
 
 _THREADS = "PJRT_NPROC"
 
@@ -18,8 +19,11 @@ def _device() -> Any:
     before = os.environ.get(_THREADS)
     os.environ[_THREADS] = "1"  # XLA reads it when a client is made, and has no argument for it.
     try:
-        client: Any = xla_client.make_cpu_client(asynchronous=False, num_devices=1)
-        return client.devices()[0]
+        client: Any = import_module("jaxlib.xla_client")
+        return client.make_cpu_client(asynchronous=False, num_devices=1).devices()[0]
+    except Exception:  # That call is private.
+        warnings.warn("with this JAX, a design may vary with the number of cores", stacklevel=1)
+        return jax.devices("cpu")[0]
     finally:
         if before is None:
             del os.environ[_THREADS]

@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy.signal import lfilter
 
 from cdmagfa.model.arrays import Array, Coefficient
 from cdmagfa.model.system import System
 from cdmagfa.optimisation.family import Coefficients
 from cdmagfa.optimisation.stage import Past, linear_half, smooth_errors, smooth_estimates
 from cdmagfa.simulation.finite import FiniteSystem
+from cdmagfa.simulation.frames import draw_symbols
+from cdmagfa.simulation.holdings import Stored
+from cdmagfa.simulation.normals import Normals
 
 _BATCH_VALUES = 1 << 14
 _SHARING = 16
@@ -35,21 +37,6 @@ class Batch(NamedTuple):
     symbols: Array
 
 
-def _matrices(finite: FiniteSystem, rng: np.random.Generator, count: int) -> Array:
-    """S, where A + jB is the real matrix [[A, −B], [B, A]]."""
-    shape = (finite.dimensions, count, finite.chips, finite.users)
-    if finite.spreading == "gaussian":
-        parts = rng.standard_normal(shape, np.float32)
-    else:
-        parts = 2 * rng.integers(2, size=shape, dtype=np.int8).astype(np.float32) - 1
-    if correlation := finite.system.correlation:
-        innovation = math.sqrt(1 - correlation**2)
-        parts[:, :, 0] /= innovation
-        parts = lfilter([innovation], [1, -correlation], parts, axis=2).astype(np.float32)
-    parts /= math.sqrt(finite.dimensions * finite.chips)
-    return parts[0] if len(parts) == 1 else np.block([[parts[0], -parts[1]], [parts[1], parts[0]]])
-
-
 def batches(finite: FiniteSystem, rng: np.random.Generator) -> Iterator[Batch]:
     """Without end. Large matrices cost more than their frames, so they serve several batches."""
     system, width = finite.system, finite.frame_dimensions
@@ -57,21 +44,20 @@ def batches(finite: FiniteSystem, rng: np.random.Generator) -> Iterator[Batch]:
     frames = max(1, _BATCH_VALUES // max(width, height // 4))
     sharing = min(frames, max(_SHARING, width // 4))
     count = frames // sharing
-    boundaries = np.cumsum(system.users.level_chances(system.constellation))[:-1]
+    normals = Normals(rng)
+    holding = Stored(system, finite.chips, finite.users, finite.stages, finite.kernel)
     while True:
-        matrices = _matrices(finite, rng, count)
+        matrices = holding.draw(normals, count).matrices
+        if finite.dimensions == 2:
+            matrices = np.block([[matrices.real, -matrices.imag], [matrices.imag, matrices.real]])
         gram = matrices.mT @ matrices
         for _ in range(math.ceil(width / 64)):
-            draws = rng.random((count, sharing, width), np.float32)
-            sent: Any = sum((draws >= float(boundary)).view(np.int8) for boundary in boundaries)
-            symbols, amplitudes = system.constellation.levels.astype(np.float32).take(sent), None
-            if not system.users.equal_power:
-                drawn = system.users.amplitude.draw(rng, (count, sharing, finite.users))
-                amplitudes = np.tile(drawn.astype(np.float32), finite.dimensions)
-                symbols *= amplitudes
-            noise = rng.standard_normal((count, sharing, height), np.float32)
-            matched = symbols @ gram + math.sqrt(system.noise) * (noise @ matrices)
-            yield Batch(gram, matched, amplitudes, sent, symbols)
+            sent, amplitudes, symbols = draw_symbols(finite, rng, count * sharing, np.float32)
+            sent, symbols = (each.reshape(count, sharing, -1) for each in (sent, symbols))
+            if amplitudes is not None:
+                amplitudes = np.tile(amplitudes, finite.dimensions).reshape(sent.shape)
+            noise = normals((count, sharing, matrices.shape[1]), math.sqrt(system.noise))
+            yield Batch(gram, symbols @ gram + noise @ matrices, amplitudes, sent, symbols)
 
 
 def detect(

@@ -20,7 +20,7 @@ from cdmagfa.optimisation.descent import Loss
 from cdmagfa.optimisation.family import Family
 from cdmagfa.optimisation.goal import LEAST_BER, Goal, is_small, loads
 from cdmagfa.prediction import gfa
-from cdmagfa.prediction.spectrum import eigenvalue_nodes, node_count
+from cdmagfa.prediction.spectrum import gfa_nodes
 from cdmagfa.simulation.finite import FiniteSystem
 
 _SAMPLE_SIZE = 1 << 12
@@ -77,8 +77,7 @@ def _sample_losses(
     family: Family, case: FiniteSystem, near: Array, emphasis: Emphasis, rng: np.random.Generator
 ) -> Iterator[Loss]:
     """On ever new samples, at either load in turn, drawn to where the rule `near` errs."""
-    correlation, rule = case.system.correlation, family.rule(near)
-    eigenvalues = eigenvalue_nodes(correlation, node_count(correlation, case.stages))
+    rule, eigenvalues = family.rule(near), gfa_nodes(case.system.channel, case.stages)
     for load in cycle(loads(case)):
         system = replace(case.system, rule=rule, beta=load)
         drawn = gfa.draw_sample(system, case.stages, _SAMPLE_SIZE, rng)

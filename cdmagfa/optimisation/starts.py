@@ -21,9 +21,9 @@ def _cautious_table(goal: Goal, system: System) -> Array:
     A sharp one would lock the estimates in their errors, where no gradient reaches them.
     """
     table = np.zeros(goal.family.free.shape)
-    peak = (1 + system.correlation) / (1 - system.correlation)
+    peak = (1 + system.channel.correlation) / (1 - system.channel.correlation)
     table[:, STEP] = 2 / (1 + math.sqrt(system.beta * peak)) ** 2
-    variance = system.noise + system.beta * mean_square_eigenvalue(system.correlation)
+    variance = system.noise + system.beta * mean_square_eigenvalue(system.channel.correlation)
     least_variance = _LEAST_VARIANCE * np.square(system.constellation.levels).min()
     for row in table:
         if goal.family.transfer == TANH or system.estimator(None).prior_field:
@@ -31,7 +31,9 @@ def _cautious_table(goal: Goal, system: System) -> Array:
         elif not goal.family.transfer.informed:
             row[LOG_SCALE] = -math.log1p(variance)
         error = variance / (1 + variance)
-        linear = float(effective_noise(system.correlation, system.noise, system.beta * error))
+        linear = float(
+            effective_noise(system.channel.correlation, system.noise, system.beta * error)
+        )
         variance = (system.noise + 2 * variance + linear) / 4
     return table
 

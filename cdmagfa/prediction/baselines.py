@@ -29,7 +29,7 @@ def scalar_ber(system: System, noise: float) -> float:
 
 def _lmmse_noise(system: System) -> float:
     """ε(v) = E[P v / (P + v)], where P is the variance of a b given what the receiver knows."""
-    users, noise, correlation = system.users, system.noise, system.correlation
+    users, noise, correlation = system.users, system.noise, system.channel.correlation
     # A filter made for equal powers passes as much interference as if they were equal.
     powers = weights = np.ones(1)
     if users.known:
@@ -46,7 +46,7 @@ def _lmmse_noise(system: System) -> float:
 def effective_noises(system: System) -> dict[str, float]:
     """v by receiver. The decorrelator needs β < 1, and the optimal detector to know its users."""
     beta, noise = system.beta, system.noise
-    leak = beta * mean_square_eigenvalue(system.correlation)
+    leak = beta * mean_square_eigenvalue(system.channel.correlation)
     noises = {"single-user": noise, "matched-filter": noise + leak}
     if beta < 1:
         # With ε = v the equation is (1 − β²) v² − 2 σ0² β E λ² v = σ0⁴.

@@ -8,7 +8,7 @@ from cdmagfa.model.system import System
 from cdmagfa.prediction import gfa
 from cdmagfa.prediction.density_evolution import responses
 from cdmagfa.prediction.sampled.sampling import Sample
-from cdmagfa.prediction.spectrum import eigenvalue_nodes, node_count
+from cdmagfa.prediction.spectrum import gfa_nodes
 
 NOISE_EDGES = np.linspace(-6.4, 6.4, 257)
 """The histogram's edges, in standard deviations of the noise from its mean."""
@@ -33,7 +33,7 @@ def measure_channel(system: System, sample: Sample) -> dict[str, Array]:
         for stage in stages
     ]
     slopes = None if by_stage[0] is None else np.array(by_stage)
-    nodes = eigenvalue_nodes(system.correlation, node_count(system.correlation, len(stages) - 1))
+    nodes = gfa_nodes(system.channel, len(stages) - 1)
     response, gamma = np.zeros_like(factor), np.zeros_like(factor)
     solved = np.tile(np.column_stack([cancellation, matched_gain]), (len(nodes), 1, 1))
     for t in range(len(stages)):

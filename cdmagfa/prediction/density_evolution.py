@@ -12,7 +12,8 @@ from functools import lru_cache
 import numpy as np
 
 from cdmagfa.errors import NumericalError
-from cdmagfa.model.detectors import Stage
+from cdmagfa.model.channels import WHITE
+from cdmagfa.model.detectors import Rule, Stage
 from cdmagfa.model.iteration import Unrolled, check_finite
 from cdmagfa.model.system import System
 from cdmagfa.model.transfer import TRANSFERS
@@ -24,6 +25,7 @@ _ACCURACY = 1e-6
 
 def _markov_stages(system: System, stages: int, fields: NormalFields) -> Iterator[Moments]:
     variance = square_error = 1.0
+    assert isinstance(system.rule, Rule)
     for stage in range(stages + 1):
         step = system.rule.step(Stage(stage, system.beta, system.sigma2, variance, 0.0))
         gain = float(step.cancellation[0])
@@ -69,7 +71,7 @@ def evolve(
     system: System, stages: int, order: int = _ORDER, accuracy: float = 1e-11
 ) -> Iterator[Moments]:
     """Stages 0 … stages, one at a time."""
-    if system.correlation:
+    if not system.channel.is_white:
         raise ValueError("density evolution does not cover correlation")
     solve = _markov_stages if system.rule.markov else _general_stages
     return solve(system, stages, NormalFields(system, order, accuracy))
@@ -93,5 +95,5 @@ def responses(system: System, stages: int) -> tuple[float, ...]:
     """The gains g[t] = G[t,t−1] for a rule that uses them. The detector does not know ρ."""
     if not system.rule.uses_response:
         return ()
-    believed = replace(system, correlation=0.0)
+    believed = replace(system, channel=WHITE)
     return (0.0, *(moments.response for moments in evolve(believed, stages - 1)))

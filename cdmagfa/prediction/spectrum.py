@@ -10,6 +10,11 @@ import math
 import numpy as np
 
 from cdmagfa.model.arrays import Array, Coefficient
+from cdmagfa.model.channels import Channel
+
+
+def gfa_nodes(channel: Channel, stages: int) -> Array:
+    return eigenvalue_nodes(channel.correlation, node_count(channel.correlation, stages))
 
 
 def node_count(correlation: float, stages: int) -> int:

@@ -7,9 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import matplotlib
 import numpy as np
-from matplotlib.figure import Figure
 
 from cdmagfa.commands import COMMANDS
 from cdmagfa.commands.base import Arrays, Command
@@ -37,13 +35,12 @@ def _styled(tables: Tables, warn: Warn) -> Iterator[None]:
             f"no installed font has the letters {missing}, so the plots show boxes for them; "
             "rename the detector, or install such a font and delete Matplotlib's font cache"
         )
-    settings = style.SETTINGS | {"font.family": families}
-    with matplotlib.rc_context(settings), warnings.catch_warnings():
+    with style.settings(families), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
 
 
-def figures(command: Command, tables: Tables, arrays: Arrays, warn: Warn) -> list[Figure]:
+def figures(command: Command, tables: Tables, arrays: Arrays, warn: Warn) -> list[style.Figure]:
     """Each has the name of its file as its label."""
     with _styled(tables, warn):
         named = dict(command.figures(tables, arrays))

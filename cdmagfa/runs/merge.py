@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from cdmagfa.commands import COMMANDS
 from cdmagfa.commands.jobs.points import TableJob
@@ -18,6 +19,7 @@ from cdmagfa.storage.folders import claimed
 from cdmagfa.storage.merge import unless_longer_in, widest_plans
 from cdmagfa.storage.records import array_tasks, same_numerics
 from cdmagfa.storage.store import Store
+from cdmagfa.storage.unit_files import WORK
 
 
 def merge_folders(
@@ -32,26 +34,47 @@ def merge_folders(
     """Copy every unit into `out`, once. Yields each command's outcome, and the files written."""
     stored = widest_plans(folders)
     if check:
-        plans = sorted(map(_plan, stored), key=lambda plan: not plan.command.check_help)
+        plans = sorted(
+            (_plan(each[0]) for each in stored), key=lambda plan: not plan.command.check_help
+        )
         obstacles = [plan.command.cannot_check(plan.config) for plan in plans]
         if all(obstacles):
             raise InputError(obstacles[0])
-    for widest in stored:
-        record = unless_longer_in(out, widest)
-        plan = _plan(record)
-        jobs = _stored_jobs(plan, record)
-        with claimed(out, record, replace, writes_tables=True):
+    for releases in stored:
+        record = unless_longer_in(out, _nearest_to_done(releases, folders, warn))
+        with claimed(out, record, replace, writes_tables=True) as home:
             # The stored numerics, not this release's: old work stays readable.
-            store = Store(out, warn, record["numerics"])
-            for folder in (out, *folders):
-                store.read(folder)
-            # Format 1 dealt each job to the shards on its own.
-            graph = Graph(jobs, store, grouped=record.get("first_format") != 1)
-            store.save()
-            outcome = assemble(plan, record, jobs, graph)
-            outcome.missing_shards = graph.missing_shards(record["shards"])
+            outcome = _gather(record, Store(out, home, warn, record["numerics"]), [out, *folders])
             files = publish(outcome, out, plot, warn)
         yield outcome, files
+
+
+def _gather(record: Json, store: Store, folders: list[Path]) -> Outcome:
+    plan = _plan(record)
+    jobs = _stored_jobs(plan, record)
+    for folder in folders:
+        store.read(folder)
+    # Format 1 dealt each job to the shards on its own.
+    graph = Graph(jobs, store, grouped=record.get("first_format") != 1)
+    store.save()
+    outcome = assemble(plan, record, jobs, graph)
+    outcome.missing_shards = graph.missing_shards(record["shards"])
+    return outcome
+
+
+def _nearest_to_done(
+    releases: list[Json], folders: list[Path], warn: Callable[[str], None]
+) -> Json:
+    def share_missing(record: Json) -> float:
+        with TemporaryDirectory() as name:
+            Path(name, WORK).mkdir()
+            store = Store(Path(name), Path(name), lambda _: None, record["numerics"])
+            return len(_gather(record, store, folders).missing_shards) / record["shards"]
+
+    best = min(releases, key=share_missing) if releases[1:] else releases[0]
+    if best is not releases[0]:
+        warn("tasks of two releases ran here; the earlier one's work is further on, and is merged")
+    return best
 
 
 def how_to_continue(outcome: Outcome, out: Path) -> str:
@@ -66,7 +89,10 @@ def how_to_continue(outcome: Outcome, out: Path) -> str:
         text += "run it again to continue."
     else:
         shards = ", ".join(f"{index}/{record['shards']}" for index in missing)
-        tasks = array_list(array_tasks(record)[index] for index in missing)
+        array = array_tasks(record)
+        # A part of the array could be cut anew, so an earlier release gets all of it.
+        whole = f"{array[0]}-{array[-1]}" + f":{array.step}" * (array.step > 1)
+        tasks = array_list(array[index] for index in missing) if current else whole
         where = f"with --out {shlex.quote(str(out))}" if current else "in their own folders"
         text += (
             f"missing shards: {shards}. To continue, run them {where} "

@@ -1,6 +1,6 @@
 """From what a user gives to the jobs of one command."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -44,7 +44,7 @@ class Plan:
 
     def describe(self, kinds: set[str], shard: Shard) -> Json:
         """The record that is stored when a run starts."""
-        former = [_as_released(detector) for detector in self.config.detector]
+        former = [old for detector in self.config.detector for old in _as_released(detector)]
         record: Json = {
             "format_version": FORMAT_VERSION,
             "numerics": dict(NUMERICS),
@@ -54,22 +54,23 @@ class Plan:
             "config": self.config.resolved(),
             "shards": shard.count,
             "array": {"first": shard.first_task, "step": shard.task_step},
-            "subjects": self._subjects(),
+            "subjects": _subjects(self.jobs),
         }
-        if former != self.config.detector:
-            config = self.config.model_copy(update={"detector": former})
-            record["former_subjects"] = Plan(self.command, config)._subjects()
+        if former:
+            configs = (self.config.model_copy(update={"detector": [old]}) for old in former)
+            record["former_subjects"] = _subjects(j for c in configs for j in self.command.jobs(c))
         return record
 
-    def _subjects(self) -> dict[str, list[str]]:
-        subjects: dict[str, list[str]] = {}
-        for job in self.jobs:
-            subjects.setdefault(job.table, []).append(job.label)
-        return subjects
+
+def _subjects(jobs: Iterable[TableJob]) -> dict[str, list[str]]:
+    subjects: dict[str, list[str]] = {}
+    for job in jobs:
+        subjects.setdefault(job.table, []).append(job.label)
+    return subjects
 
 
-def _as_released(detector: Detector) -> Detector:
+def _as_released(detector: Detector) -> Iterator[Detector]:
     """A Python transfer function went by another name in 1.0.0, and is still the same one."""
-    transfer = detector.rule.transfer
-    renamed = replace(transfer, name=transfer.former_name or transfer.name)
-    return replace(detector, rule=replace(detector.rule, transfer=renamed))
+    for name in detector.rule.transfer.former_names:
+        renamed = replace(detector.rule.transfer, name=name)
+        yield replace(detector, rule=replace(detector.rule, transfer=renamed))

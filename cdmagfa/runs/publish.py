@@ -116,9 +116,9 @@ def _retire(
     if stale:
         warn(f"{folder}: removed {', '.join(sorted(stale))}, now outdated; run gfa {command} again")
     # Otherwise a merge would bring the old tables back.
-    planned = records.read_record(records.plan_path(folder, command))
-    if planned and planned["config"] == old["config"]:
-        records.plan_path(folder, command).unlink(missing_ok=True)
+    for place, planned in records.plans(folder).items():
+        if (planned["command"], planned["config"]) == (command, old["config"]):
+            place.unlink(missing_ok=True)
     if kept := left - stale - {_BY_PRODUCT}:
         subjects = {table: of for table, of in old["subjects"].items() if f"{table}.csv" in kept}
         records.write_record(path, old | {"files": sorted(kept), "subjects": subjects})

@@ -18,6 +18,7 @@ from cdmagfa.runs.outcome import Outcome, assemble
 from cdmagfa.runs.plan import Plan
 from cdmagfa.runs.publish import publish
 from cdmagfa.storage.folders import claimed, guard_folder
+from cdmagfa.storage.records import own_tables
 from cdmagfa.storage.store import Store
 
 
@@ -80,8 +81,9 @@ def run_plan(plan: Plan, options: Options, listener: Listener) -> tuple[Outcome,
         with closing(backend):
             ledger = Ledger()
             if folder is not None:
-                claim.enter_context(claimed(folder, record, options.replace, shard.count == 1))
-                ledger = Store(folder, listener.warn)
+                own = {job.subject for job in plan.jobs if job.table in own_tables(record)}
+                hold = claimed(folder, record, options.replace, shard.count == 1, own)
+                ledger = Store(folder, claim.enter_context(hold), listener.warn)
                 ledger.refresh()
             graph = Graph(plan.jobs, ledger)
             Runner(graph, backend, shard, listener).run(needs.units)

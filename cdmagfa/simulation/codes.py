@@ -45,24 +45,18 @@ def real_rows(vectors: Array) -> Array:
 
 
 class DenseCodes:
-    """Given N × K matrices: one for all frames, or a stack or list of one for each.
+    """Given N × K matrices: one for all frames, or a stack of one for each.
 
     They may be real or complex, and NumPy's or SciPy's sparse ones. A real matrix acts on I and Q
     alike.
     """
 
     def __init__(self, matrix: Any) -> None:
-        listed = isinstance(matrix, list | tuple)
-        entries = np.result_type(*{each.dtype for each in matrix}) if listed else matrix.dtype
-        single = entries in (np.float32, np.complex64)
+        single = matrix.dtype in (np.float32, np.complex64)
         self.dtype: type[np.floating] = np.float32 if single else np.float64
-        self._is_complex = entries.kind == "c"
-        self._chips, self._users = (matrix[0] if listed else matrix).shape[-2:]
-        self._matrix = matrix
-        if listed:
-            self._transposed = [each.T for each in matrix]
-        else:
-            self._transposed = matrix.T if matrix.ndim == 2 else matrix.mT
+        self._is_complex = matrix.dtype.kind == "c"
+        self._chips, self._users = matrix.shape[-2:]
+        self._matrix, self._transposed = matrix, matrix.T if matrix.ndim == 2 else matrix.mT
 
     def spread(self, symbols: Array, gain: Coefficient = 1.0) -> Array:
         if self._is_complex:
@@ -78,8 +72,5 @@ class DenseCodes:
 def _times(rows: Array, matrix: Any, length: int) -> Array:
     """Each vector of this length in a frame's row, times the frame's matrix."""
     vectors = rows.reshape(len(rows), -1, length)
-    if isinstance(matrix, list | tuple):
-        products = np.array([frame @ each for frame, each in zip(vectors, matrix, strict=True)])
-    else:
-        products = (vectors.reshape(-1, length) if matrix.ndim == 2 else vectors) @ matrix
+    products = (vectors.reshape(-1, length) if matrix.ndim == 2 else vectors) @ matrix
     return np.asarray(products).reshape(len(rows), -1)

@@ -7,6 +7,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from cdmagfa.model.arrays import Array, Coefficient
+from cdmagfa.model.detectors import Recursion
 from cdmagfa.model.estimators import Estimator
 from cdmagfa.model.iteration import Iteration, check_finite
 from cdmagfa.model.system import System
@@ -51,6 +52,8 @@ def run_detector(
     responses: Sequence[float] = (),
 ) -> Iterator[Detected]:
     """Stages 0 to `stages`. `amplitudes` has K columns, which serve both I and Q."""
+    if isinstance(system.rule, Recursion):
+        return system.rule.run(system, codes, received, amplitudes, stages)
     return run_stages(system, codes, received, amplitudes, stages, responses, detect)
 
 

@@ -2,18 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.system import System
 from cdmagfa.simulation.codes import RandomCodes
-from cdmagfa.simulation.correlation import CorrelatedCodes
 from cdmagfa.simulation.finite import FiniteSystem
-from cdmagfa.simulation.gaussian import GaussianCodes
 from cdmagfa.simulation.normals import Normals
-from cdmagfa.simulation.stored import StoredCodes
 
 _FEW_CHIPS = 1000
 """From this many chips on, packed frames keep NumPy's own draws, and with them published tables."""
@@ -40,24 +37,34 @@ def batches(finite: FiniteSystem, trials: int, normals: Normals) -> Iterator[Fra
 
 
 def draw_frames(finite: FiniteSystem, normals: Normals, frames: int) -> Frames:
-    system, rng = finite.system, normals.rng
-    codes = _draw_codes(finite, normals, frames)
-    if system.correlation:
-        codes = CorrelatedCodes(codes, finite.chips, system.correlation)
-    quick = finite.method != "packed" or finite.chips < _FEW_CHIPS
-    sent = _draw_levels(system, rng, (frames, finite.frame_dimensions), quick)
-    size = system.constellation.size
-    symbols = (2 * sent - (size - 1)) * codes.dtype(system.constellation.half_spacing)
-    amplitudes = None
-    if not system.users.equal_power:
-        amplitudes = system.users.amplitude.draw(rng, (frames, finite.users)).astype(codes.dtype)
-        symbols *= np.tile(amplitudes, finite.dimensions)
+    codes, packed = finite.holding.draw(normals, frames), finite.holding.always_compiled
+    quick = not packed or finite.chips < _FEW_CHIPS
+    sent, amplitudes, symbols = draw_symbols(finite, normals.rng, frames, codes.dtype, quick)
     received = codes.spread(symbols)
-    if finite.method == "packed" and quick:
-        received += normals(received.shape, math.sqrt(system.noise))
+    if packed and quick:
+        received += normals(received.shape, math.sqrt(finite.system.noise))
     else:
-        received += math.sqrt(system.noise) * codes.noise()
+        received += math.sqrt(finite.system.noise) * codes.noise()
     return Frames(codes, sent, amplitudes, symbols, received)
+
+
+def draw_symbols(
+    finite: FiniteSystem,
+    rng: np.random.Generator,
+    frames: int,
+    dtype: type[np.floating],
+    quick: bool = True,
+) -> tuple[Array, Array | None, Array]:
+    """The levels' indices, the amplitudes and a b."""
+    system, amplitudes = finite.system, None
+    sent = _draw_levels(system, rng, (frames, finite.frame_dimensions), quick)
+    symbols = (2 * sent - (system.constellation.size - 1)) * dtype(
+        system.constellation.half_spacing
+    )
+    if not system.users.equal_power:
+        amplitudes = system.users.amplitude.draw(rng, (frames, finite.users)).astype(dtype)
+        symbols *= np.tile(amplitudes, finite.dimensions)
+    return sent, amplitudes, symbols
 
 
 def _draw_levels(
@@ -68,25 +75,3 @@ def _draw_levels(
         return (rng.random(shape) < system.users.p_plus).view(np.int8)
     random_bytes = rng.bit_generator.random_raw(math.ceil(count / 8)).view(np.int8)
     return random_bytes[:count].reshape(shape) & (size - 1)
-
-
-def _draw_codes(finite: FiniteSystem, normals: Normals, frames: int) -> RandomCodes:
-    rng, shape = normals.rng, (frames, finite.chips, finite.users)
-    if finite.method == "stored":
-        return StoredCodes(normals, *shape, finite.dimensions, finite.compressed)
-    if finite.method == "matrix-free":
-        # How much these codes draw depends on the detector, so they get a stream of their own.
-        own = np.random.Generator(np.random.SFC64(rng.bit_generator.random_raw(2)))
-        return GaussianCodes(
-            replace(normals, rng=own), *shape, finite.stages, finite.dimensions, finite.compressed
-        )
-    # Imported here because Numba takes longer to load than a short Gaussian run takes to finish.
-    if finite.method == "gram":
-        from cdmagfa.simulation.compiled.gram import GramCodes
-
-        return GramCodes(normals, *shape)
-    from cdmagfa.simulation.packed.codes import PackedCodes
-
-    noise, correlation = finite.system.noise, finite.system.correlation
-    level = finite.system.constellation.half_spacing
-    return PackedCodes(rng, *shape, finite.kernel, finite.dimensions, noise, correlation, level)

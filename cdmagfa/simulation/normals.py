@@ -22,7 +22,7 @@ def _box_muller(coarse: Any, fine: Any, turn: Any, deviation: Any) -> tuple[Any,
 
 @cache
 def _kernel() -> Callable[..., None]:
-    from cdmagfa.simulation.compiled.fused import normals_kernel
+    from cdmagfa.kernels.fused import normals_kernel
 
     return normals_kernel(_box_muller)
 

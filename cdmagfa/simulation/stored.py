@@ -1,4 +1,4 @@
-"""Gaussian chips as a stored matrix, which is the faster way for small frames."""
+"""Chips as a stored matrix, which is the faster way for small frames."""
 
 import numpy as np
 
@@ -7,33 +7,25 @@ from cdmagfa.simulation.codes import DenseCodes
 from cdmagfa.simulation.normals import Normals
 
 
-class StoredCodes(DenseCodes):
-    """A new matrix of N(0, 1/N) or CN(0, 1/N) chips for each frame.
+def gaussian_matrices(
+    normals: Normals, frames: int, chips: int, users: int, dimensions: int
+) -> Array:
+    """The triangular factor of S = QR, since Sᴴ drops all of a chip vector that is outside Q.
 
-    If `compressed`, chip vectors are held in an orthonormal basis of S's own columns, since Sᴴ
-    drops all else. S is then the triangular factor of its QR decomposition, with normal entries
-    above a χ-distributed diagonal (Bartlett's decomposition).
+    It has normal entries above a χ-distributed diagonal (Bartlett's decomposition).
     """
+    diagonal, deviation = np.arange(min(chips, users)), (dimensions * chips) ** -0.5
+    matrix = normals((frames, len(diagonal), dimensions * users), deviation)
+    matrix *= np.triu(np.ones((len(diagonal), users), np.float32), 1).repeat(dimensions, axis=1)
+    squares = normals.rng.chisquare(dimensions * (chips - diagonal), matrix.shape[:2])
+    matrix[:, diagonal, dimensions * diagonal] = deviation * np.sqrt(squares)
+    return matrix.view(np.complex64 if dimensions == 2 else np.float32)
 
-    def __init__(
-        self,
-        normals: Normals,
-        frames: int,
-        chips: int,
-        users: int,
-        dimensions: int,
-        compressed: bool,
-    ) -> None:
-        axes, deviation = min(chips, users) if compressed else chips, (dimensions * chips) ** -0.5
-        entries = np.complex64 if dimensions == 2 else np.float32
-        self._normals, self._noise_shape = normals, (frames, dimensions * axes)
-        matrix = normals((frames, axes, dimensions * users), deviation)
-        if compressed:
-            matrix *= np.triu(np.ones((axes, users), np.float32), 1).repeat(dimensions, axis=1)
-            diagonal = np.arange(axes)
-            squares = normals.rng.chisquare(dimensions * (chips - diagonal), (frames, axes))
-            matrix[:, diagonal, dimensions * diagonal] = deviation * np.sqrt(squares)
-        super().__init__(matrix.view(entries))
+
+class DrawnCodes(DenseCodes):
+    def __init__(self, matrices: Array, normals: Normals) -> None:
+        super().__init__(matrices)
+        self.matrices, self._normals = matrices, normals
 
     def noise(self) -> Array:
-        return self._normals(self._noise_shape)
+        return self._normals((len(self.matrices), (1 + self._is_complex) * self._chips))

@@ -9,8 +9,9 @@ import numpy as np
 
 from cdmagfa.errors import NumericalError
 from cdmagfa.model.arrays import Array
+from cdmagfa.model.detectors import Rule
 from cdmagfa.model.transfer import TRANSFERS
-from cdmagfa.simulation.detection import Detected, run_detector, run_stages
+from cdmagfa.simulation.detection import Detected, Response, run_detector, run_stages
 from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.frames import Frames, batches
 from cdmagfa.simulation.normals import Normals
@@ -22,7 +23,7 @@ _WORTH_COMPILING_SECONDS = 0.02
 
 def _is_compiled(finite: FiniteSystem, trials: int) -> bool:
     seconds = trials * finite.seconds_per_trial
-    return finite.spreading == "binary" or seconds >= _WORTH_COMPILING_SECONDS
+    return finite.holding.always_compiled or seconds >= _WORTH_COMPILING_SECONDS
 
 
 def _count(stage: Detected, frames: Frames) -> tuple[Array, int, float]:
@@ -42,15 +43,12 @@ def _tally(
 ) -> Tally:
     system = finite.actual
     run = system, frames.codes, frames.received, frames.amplitudes, finite.stages, responses
-    if compiled and frames.codes.dtype == np.float32 and system.rule.transfer.name in TRANSFERS:
-        from cdmagfa.simulation.compiled.fused import respond_and_count
-        from cdmagfa.simulation.compiled.gram import GramCodes
-        from cdmagfa.simulation.compiled.whole_frames import count_whole_frames
+    fusable = isinstance(system.rule, Rule) and system.rule.transfer.name in TRANSFERS
+    if compiled and fusable and frames.codes.dtype == np.float32:
+        from cdmagfa.kernels.fused import respond_and_count
 
-        if isinstance(frames.codes, GramCodes) and system.rule.depth == 1:
-            sums = count_whole_frames(system, frames.codes, frames, finite.stages, responses)
-            return Tally.of(*sums)
-        counts = run_stages(*run, partial(respond_and_count, frames.sent, frames.symbols))
+        fused = partial(respond_and_count, frames.sent, frames.symbols)
+        counts = run_stages(*run, lambda *stage: Response(*fused(*stage)))
     else:
         counts = (_count(stage, frames) for stage in run_detector(*run))
     return Tally.of(*map(np.array, zip(*counts, strict=True)))
@@ -76,7 +74,7 @@ def count_errors_together(
     first, receivers = finites[0], list(zip(finites, responses_of_each, strict=True))
     if any(each.with_receiver_of(first) != first for each in finites):
         raise ValueError("systems that share their frames may differ only in the receiver")
-    if first.method == "matrix-free" and len(finites) > 1:  # Its S forms as a detector probes it.
+    if not first.holding.shares_frames and len(finites) > 1:
         return [
             count_errors_together([finite], trials, deepcopy(rng), [responses])[0]
             for finite, responses in receivers

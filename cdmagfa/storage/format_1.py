@@ -31,7 +31,7 @@ def as_stored(record: Json) -> Json:
 
 
 def upgrade_units(header: Json, entries: list[Json], work: Path) -> tuple[Json, list[Json]]:
-    shared = {"numerics": header["numerics_version"], "origin": 0}
+    shared = {"numerics": header.get("numerics_version", 1), "origin": 0}
     origin = {"format": 1, "versions": _versions(work) or {"cdmagfa": "1.0.0"}}
     return {"origins": [origin]}, [entry | shared | {"job": _subject(entry)} for entry in entries]
 

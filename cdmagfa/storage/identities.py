@@ -16,10 +16,13 @@ def channel_identity(system: System, ebn0_db: float) -> Json:
     """What the random frames depend on. A load of 0 stands for one that is searched for."""
     users = system.users
     always = {"ebn0_db": ebn0_db, "amplitude": _amplitude(users.amplitude), "p_plus": users.p_plus}
-    return always | _unless_default(
-        beta=(system.beta, 0.0),
-        modulation=(system.constellation.name, "bpsk"),
-        correlation=(system.correlation, 0.0),
+    return (
+        always
+        | system.channel.identity()
+        | _unless_default(
+            beta=(system.beta, 0.0),
+            modulation=(system.constellation.name, "bpsk"),
+        )
     )
 
 

@@ -13,6 +13,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryFile
 
 import psutil
 
@@ -52,24 +53,24 @@ class Lease:
             with suppress(OSError):
                 os.utime(self.path)
 
-    def now(self) -> float:
-        """By the file server's clock, which dates the other leases too."""
-        with suppress(OSError):
-            os.utime(self.path)
-            return self.path.stat().st_mtime
-        return time.time()
-
     def close(self) -> None:
         self._ended.set()
         with suppress(OSError):
             patiently(self.path.unlink)
 
 
+def _now(work: Path) -> float:
+    """By the file server's clock, which dates the leases."""
+    with suppress(OSError), TemporaryFile(dir=work) as probe:
+        return os.fstat(probe.fileno()).st_mtime
+    return time.time()
+
+
 def holders(
     folder: Path, own: Lease | None, unlike: Json | None = None
 ) -> Iterator[tuple[Path, Json]]:
     """The other live runs, but for those with the points of `unlike`. Dead leases are removed."""
-    now, alike = own.now() if own else time.time(), _prefix(unlike) if unlike else None
+    now, alike = _now(folder / WORK), _prefix(unlike) if unlike else None
     for path in sorted((folder / WORK).glob("running-*.json")):
         if (own and path == own.path) or (alike and path.name.startswith(alike)):
             continue

@@ -1,5 +1,6 @@
 """Which stored plans a merge of several folders follows."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from cdmagfa.engine.work import Json
@@ -7,52 +8,67 @@ from cdmagfa.errors import InputError
 from cdmagfa.storage import records
 
 
-def _stored_plans(folder: Path) -> dict[str, Json]:
-    """By command, oldest first."""
+def _stored_plans(folder: Path) -> list[Json]:
+    """Oldest first."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
-    plans = {}
-    for path in sorted(records.plan_paths(folder), key=lambda path: path.stat().st_mtime_ns):
-        if (record := records.read_record(path)) is None:
+    plans, paths = records.plans(folder), records.plan_paths(folder)
+    for path in paths:
+        if path not in plans or not _extent(plans[path]):
             raise InputError(f"{path} is damaged; run any shard again to restore it")
-        plans[record["command"]] = record
     if not plans:
         raise InputError(f"{folder} holds no stored work; give the --out folder of a run")
-    return plans
+    return [plans[path] for path in sorted(paths, key=lambda path: path.stat().st_mtime_ns)]
 
 
 def _extent(record: Json) -> tuple[float, ...]:
-    config = record["config"]
-    points = sum(map(len, record["subjects"].values()))
-    return points, config["simulation"]["trials"], -config["theory"]["tolerance"], record["shards"]
+    config, points = record["config"], sum(map(len, record["subjects"].values()))
+    with suppress(LookupError, TypeError):
+        effort = +config["simulation"]["trials"], -config["theory"]["tolerance"]
+        return points, *effort, record["shards"]
+    return ()
 
 
-def widest_plans(folders: list[Path]) -> list[Json]:
-    """For each command, the plan that covers those of all the folders."""
-    stored = {folder: _stored_plans(folder) for folder in folders}
+def widest_plans(folders: list[Path]) -> list[list[Json]]:
+    """For each command, each release's plan that covers those of all the folders, newest first."""
+    stored = [(folder, plan) for folder in folders for plan in _stored_plans(folder)]
     widest = []
-    for command in dict.fromkeys(command for plans in stored.values() for command in plans):
-        holders = [folder for folder in folders if command in stored[folder]]
-        lead = max(holders, key=lambda folder: _extent(stored[folder][command]))
-        record = stored[lead][command]
-        for folder in folders:
-            other = stored[folder].get(command)
-            if other is None:
-                why = f"only {lead} holds a run of gfa {command}"
-            elif not records.same_numerics(other, record):
-                why = "they come from releases whose numerics differ"
-            elif not records.extends(record, other):
-                why = records.differences(record, other)
-            else:
-                continue
-            raise InputError(f"{lead} and {folder} hold different experiments: {why}")
-        widest.append(record)
+    for command in dict.fromkeys(plan["command"] for _, plan in stored):
+        own = [(folder, plan) for folder, plan in stored if plan["command"] == command]
+        own.sort(
+            key=lambda each: (sum(each[1]["numerics"].values()), _extent(each[1])), reverse=True
+        )
+        found: list[Json] = []
+        faults = []
+        for lead, record in own:
+            if fault := _fault(lead, record, folders, own):
+                faults.append(fault)
+            elif not any(records.same_numerics(record, other) for other in found):
+                found.append(record)
+        if not found:
+            raise InputError(faults[0])
+        widest.append(found)
     return widest
+
+
+def _fault(lead: Path, record: Json, folders: list[Path], own: list[tuple[Path, Json]]) -> str:
+    for folder in folders:
+        there = [plan for holder, plan in own if holder == folder]
+        alike = [plan for plan in there if records.same_numerics(plan, record)]
+        if not there:
+            why = f"only {lead} holds a run of gfa {record['command']}"
+        elif not alike:
+            why = "they come from releases whose numerics differ"
+        elif not records.extends(record, alike[0]):
+            why = records.differences(record, alike[0])
+        else:
+            continue
+        return f"{lead} and {folder} hold different experiments: {why}"
+    return ""
 
 
 def unless_longer_in(out: Path, record: Json) -> Json:
     """A longer run of the same experiment that is already in `out` must not shrink."""
-    there = records.read_record(records.plan_path(out, record["command"]))
-    if there and records.same_numerics(there, record) and records.extends(there, record):
-        return max(record, there, key=_extent)
-    return record
+    there = (old for old in records.plans(out).values() if old["command"] == record["command"])
+    alike = (old for old in there if records.same_numerics(old, record))
+    return max([record, *(old for old in alike if records.extends(old, record))], key=_extent)

@@ -7,15 +7,30 @@ and says what they hold.
 import json
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any, Literal
 
-from cdmagfa.engine.work import Json
+from pydantic import BaseModel, NonNegativeInt, PositiveInt, ValidationError
+
+from cdmagfa.engine.work import Json, digest
 from cdmagfa.files import patiently, write_atomically
 from cdmagfa.storage import format_1
 from cdmagfa.storage.unit_files import WORK, check_format
 
 BY_PRODUCT = "baselines"
 """The table that many commands write beside their own, and that any later run may replace."""
-_SHAPE = {"command": str, "config": dict, "subjects": dict, "numerics": dict, "shards": int}
+
+
+class _Shape(BaseModel, strict=True):
+    """All that is read from a record without asking."""
+
+    command: str
+    config: dict[str, Any]
+    subjects: dict[str, list[str]]
+    numerics: dict[str, int]
+    shards: PositiveInt
+    array: dict[Literal["first", "step"], NonNegativeInt] = {}
+    kinds: list[str] = []
+    files: list[str] = []
 
 
 def plan_path(folder: Path, command: str) -> Path:
@@ -26,12 +41,22 @@ def record_path(folder: Path, command: str) -> Path:
     return folder / f"{command}.json"
 
 
+def homes(folder: Path) -> list[Path]:
+    """The folder, and those inside it that keep one release's work from another's."""
+    return [folder, *sorted((folder / WORK).glob("numerics-*"))]
+
+
+def own_home(folder: Path, record: Json) -> Path:
+    """Where no earlier release looks."""
+    return folder / WORK / f"numerics-{digest(record['numerics'])[:12]}"
+
+
 def plan_paths(folder: Path) -> list[Path]:
-    return sorted((folder / WORK).glob("*.plan.json"))
+    return [path for home in homes(folder) for path in sorted((home / WORK).glob("*.plan.json"))]
 
 
-def plans(folder: Path) -> list[Json]:
-    return [record for path in plan_paths(folder) if (record := read_record(path))]
+def plans(folder: Path) -> dict[Path, Json]:
+    return {path: record for path in plan_paths(folder) if (record := read_record(path))}
 
 
 def finished(folder: Path) -> list[Json]:
@@ -79,8 +104,10 @@ def read_record(path: Path) -> Json | None:
     check_format(record["format_version"], path)
     if record["format_version"] == 1:
         record = format_1.upgrade_record(record)
-    whole = all(isinstance(record.get(key), kind) for key, kind in _SHAPE.items())
-    return record if whole else None
+    try:
+        return record if _Shape.model_validate(record).array.get("step") != 0 else None
+    except ValidationError:
+        return None
 
 
 def array_tasks(record: Json | None) -> range:
@@ -98,7 +125,7 @@ def own_tables(record: Json) -> set[str]:
 
 def same_numerics(first: Json, second: Json) -> bool:
     """For the kinds of job that they run."""
-    kinds = {*first.get("kinds", ()), *second.get("kinds", ())}
+    kinds = {*(first.get("kinds") or first["numerics"]), *second.get("kinds", ())}
     return all(first["numerics"].get(kind, 1) == second["numerics"].get(kind, 1) for kind in kinds)
 
 

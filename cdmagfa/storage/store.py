@@ -12,17 +12,22 @@ from cdmagfa.engine.ledger import Key, Ledger
 from cdmagfa.engine.work import Job, Json
 from cdmagfa.files import patiently
 from cdmagfa.storage import format_1
+from cdmagfa.storage.records import homes
 from cdmagfa.storage.unit_files import WORK, Writer, parse
 from cdmagfa.version import NUMERICS
 
 
 class Store(Ledger):
     def __init__(
-        self, folder: Path, warn: Callable[[str], None], numerics: Mapping[str, int] = NUMERICS
+        self,
+        folder: Path,
+        home: Path,
+        warn: Callable[[str], None],
+        numerics: Mapping[str, int] = NUMERICS,
     ) -> None:
         super().__init__(numerics)
         self._folder, self._warn = folder, warn
-        self._units, self._choices = Writer(folder, "units"), Writer(folder, "choices")
+        self._units, self._choices = Writer(home, "units"), Writer(home, "choices")
         self._idle_choices: dict[Key, list[str]] = defaultdict(list)
         """Those of jobs with no unit yet. They bind nothing, so they are not written."""
         self._seen: dict[Path, tuple[int, int]] = {}
@@ -72,19 +77,22 @@ class Store(Ledger):
         """Read a folder's work. That of another folder is copied into this one."""
         own = folder.samefile(self._folder)
         for prefix, writer in (("units", self._units), ("choices", self._choices)):
-            for path in sorted(set((folder / WORK).glob(f"{prefix}-*.jsonl")) - writer.paths):
+            found = (
+                path for home in homes(folder) for path in home.glob(f"{WORK}/{prefix}-*.jsonl")
+            )
+            for path in sorted(set(found) - writer.paths):
                 if (data := self._changed_bytes(path)) is not None:
                     self._load(path, data, own)
 
     def _load(self, path: Path, data: bytes, own: bool) -> None:
         header, entries, whole = parse(path, data)
-        if header.get("format_version") == 1:
+        if header.get("format_version") == 1 or any("numerics" not in entry for entry in entries):
             header, entries = format_1.upgrade_units(header, entries, path.parent)
         for entry in entries:
             key, result = (entry["job"], entry["numerics"]), entry["result"]
             if "choice" not in entry:
                 self._subjects.add(entry["job"])
-                unit = entry["unit"], result, header["origins"][entry["origin"]]
+                unit = entry["unit"], result, _origin(header, entry)
                 self.shelves[key].put(*unit) if own and whole else self.add(key, *unit)
             elif own and whole:
                 self.shelves[key].choices.setdefault(entry["choice"], result)
@@ -93,7 +101,7 @@ class Store(Ledger):
         if not whole:
             self._warn(
                 f"{path} is damaged; {len(entries)} of its units are intact, "
-                "and the others must be recomputed"
+                "and any others must be recomputed"
             )
             if own:
                 self.save()
@@ -117,6 +125,12 @@ class Store(Ledger):
                     self._warn(f"cannot read {path}: {error.strerror}")
                     break
         return None
+
+
+def _origin(header: Json, entry: Json) -> Json:
+    """Without a header the libraries are unknown. Format 1 had the numerics 1 for every kind."""
+    lost: Json = {"format": 1 if entry["numerics"] == 1 else 2, "versions": {}}
+    return header["origins"][entry["origin"]] if header else lost
 
 
 def _entry(key: Key, what: str, name: str, result: Any) -> Json:

@@ -66,12 +66,12 @@ def _line(entry: Json) -> str:
 
 def parse(path: Path, data: bytes) -> tuple[Json, list[Json], bool]:
     """A file's header, its intact entries, and whether those are all of them."""
-    header, *entries = [_verified(line) for line in data.splitlines()] or [None]
-    if header is None or "format_version" not in header:
-        return {}, [], False  # Without its header, a file's format is unknown.
+    lines = [_verified(line) for line in data.splitlines()]
+    intact = [entry for entry in lines if entry and "job" in entry]
+    if not lines or not (header := lines[0]) or "format_version" not in header:
+        return {}, intact, False
     check_format(header["format_version"], path)
-    intact = [entry for entry in entries if entry and "job" in entry]
-    return header, intact, len(intact) == len(entries) == header["units"]
+    return header, intact, len(intact) == len(lines) - 1 == header["units"]
 
 
 def _verified(line: bytes) -> Json | None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 from support import SMALL
 from support.processes import LONG, started, stored_units, wait_for
 
@@ -117,3 +117,14 @@ def test_an_unreachable_scheduler_is_an_error(gfa, monkeypatch):
 def test_a_missing_extra_says_what_to_install(gfa, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "[cluster]" in gfa(f"simulate {SMALL} --scheduler absent.json", 2).stderr
+
+
+def test_a_cluster_serves_as_a_client():
+    local = {
+        "processes": False,
+        "n_workers": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with LocalCluster(protocol="tcp://", **local) as cluster:
+        assert len(cdmagfa.baselines(beta=0.5, ebn0_db=4, client=cluster).ber) == 5

@@ -79,7 +79,9 @@ def test_what_others_use_of_a_cgroup_is_not_available(group, files, monkeypatch)
     monkeypatch.setattr(psutil.Process, "memory_info", lambda process: own)
     folder = "sys/fs/cgroup/" + ("memory/job" if "memory" in group else "job")
     files = {name: size if size == "max" else f"{size:.0f}" for name, size in files.items()}
-    files["memory.stat"] = "active_file 1000000000\ninactive_file 2000000000"
+    files["memory.stat"] = (
+        "active_file 1000000000\ninactive_file 1500000000\nslab_reclaimable 500000000"
+    )
     root = fake_root({"proc/self/cgroup": group} | {f"{folder}/{k}": v for k, v in files.items()})
     assert resources.allotted_memory(root) == 9e9 - (8e9 - 3e9 - 2e8)
 

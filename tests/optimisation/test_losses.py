@@ -11,6 +11,9 @@ import pytest
 
 jax = pytest.importorskip("jax")
 
+from support.mimo import sized
+
+from cdmagfa.model.channels import RandomChannel
 from cdmagfa.model.constellations import CONSTELLATIONS
 from cdmagfa.model.system import System, noise_variance
 from cdmagfa.model.transfer import CLIP, SIGN, TANH
@@ -21,7 +24,6 @@ from cdmagfa.optimisation.family import LOG_SCALE, MOMENTUM, STEP, Family
 from cdmagfa.optimisation.losses import Emphasis, loss_of
 from cdmagfa.prediction import gfa
 from cdmagfa.prediction.spectrum import eigenvalue_nodes
-from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.trials import count_errors
 
 STAGES = 3
@@ -42,14 +44,22 @@ def some_rule(transfer, modulation, users, memory):
     table = np.random.default_rng(0).normal(0, 0.05, family.free.shape)
     table[:, [LOG_SCALE, STEP, MOMENTUM]] += (-1.5 if transfer == TANH else 0, 0.6, 0.2)
     coordinates, noise = table[family.free], noise_variance(10, constellation)
-    system = System(family.rule(coordinates), 0.25, noise, 1.5 * noise, users, constellation, 0.5)
+    system = System(
+        family.rule(coordinates),
+        0.25,
+        noise,
+        1.5 * noise,
+        users,
+        constellation,
+        RandomChannel("binary", 0.5),
+    )
     return family, coordinates, system
 
 
 def limit_inputs(system, size):
     drawn = gfa.draw_sample(system, STAGES, size, np.random.default_rng(1))
     sample = limit.Sample(np.float64(drawn.normals), drawn.weights, drawn.amplitudes, drawn.sent)
-    return drawn, (eigenvalue_nodes(system.correlation, STAGES + 1), sample)
+    return drawn, (eigenvalue_nodes(system.channel.correlation, STAGES + 1), sample)
 
 
 def assert_gradient(loss, coordinates):
@@ -90,7 +100,7 @@ def test_the_gradient_of_the_gfa_matches_finite_differences():
 
 def test_the_gradient_through_frames_matches_finite_differences():
     family, coordinates, system = some_rule(SIGN, "16-qam", UNEQUAL, 2)
-    batch = next(frames.batches(FiniteSystem(system, 16, STAGES), np.random.default_rng(2)))
+    batch = next(frames.batches(sized(system, 16, STAGES), np.random.default_rng(2)))
     double = jax.tree.map(lambda x: np.float64(x) if x.dtype == np.float32 else x, batch)
     assert_gradient(loss_of(frames.detect, family, system, EMPHASIS, double), coordinates)
 
@@ -102,7 +112,7 @@ def test_the_gradient_through_frames_matches_finite_differences():
 def test_the_frames_have_the_ber_of_the_simulation(modulation, spreading, users, monkeypatch):
     monkeypatch.setattr(frames, "_BLUR", 1e-6)
     family, coordinates, system = some_rule(TANH, modulation, users, 2)
-    finite = FiniteSystem(replace(system, beta=0.75), 8, STAGES, spreading)
+    finite = sized(replace(system, beta=0.75), 8, STAGES, spreading)
     detect = jax.jit(partial(frames.detect, finite.system, family.coefficients(coordinates)))
     batches = islice(frames.batches(finite, np.random.default_rng(3)), 200)
     bers = [float(detect(batch, 0.0)[0]) for batch in batches]

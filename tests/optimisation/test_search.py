@@ -11,6 +11,8 @@ from scipy.special import ndtr
 
 jax = pytest.importorskip("jax")
 
+from support.mimo import sized
+
 from cdmagfa.errors import NumericalError
 from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.model.system import System, noise_variance
@@ -21,7 +23,6 @@ from cdmagfa.optimisation.goal import Goal
 from cdmagfa.optimisation.search import search
 from cdmagfa.prediction import gfa
 from cdmagfa.prediction.density_evolution import density_evolution
-from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.trials import count_errors
 
 STAGES = 4
@@ -29,7 +30,7 @@ BP = System(BUILT_IN["bp"], 1.0, noise_variance(8), noise_variance(8))
 
 
 def designed(transfer, chips=10**6, effort=0.2):
-    case = FiniteSystem(BP, chips, STAGES, "gaussian")
+    case = sized(BP, chips, STAGES, "gaussian")
     goal = Goal(Family(transfer, STAGES, 2, multilevel=False), (case,), effort)
     return replace(BP, rule=search(goal, np.random.default_rng(1), held_out_seed=2).rule)
 
@@ -60,7 +61,7 @@ def test_a_linear_design_is_the_best_linear_receiver_of_each_stage():
 def test_a_design_for_small_frames_beats_one_for_large_ones_there():
     errors = [
         count_errors(
-            FiniteSystem(designed(TANH, chips), 32, STAGES, "gaussian"),
+            sized(designed(TANH, chips), 32, STAGES, "gaussian"),
             40_000,
             np.random.default_rng(4),
         ).errors[-1]

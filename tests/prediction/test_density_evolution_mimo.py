@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support.mimo import sized
 from support.systems import NEAR_FAR, RAYLEIGH, gray_ber, matched, mmse
 
 from cdmagfa.errors import NumericalError
+from cdmagfa.model.channels import RandomChannel
 from cdmagfa.model.custom_transfer import custom_transfer
 from cdmagfa.model.detectors import GenericRule
 from cdmagfa.model.transfer import CLIP, LINEAR, SIGN, TANH
@@ -17,7 +19,7 @@ from cdmagfa.prediction.density_evolution import density_evolution, evolve, resp
 from cdmagfa.prediction.integrals.staircase import staircase
 from cdmagfa.prediction.stationary import best_state
 from cdmagfa.simulation.statistics import error_rates
-from cdmagfa.simulation.trials import FiniteSystem, count_errors
+from cdmagfa.simulation.trials import count_errors
 
 
 def bers(stages):
@@ -93,7 +95,7 @@ def test_soft_orc_pic_settles_where_bp_does(modulation, beta, ebn0_db, users):
 )
 def test_it_follows_the_simulation_of_16_qam_while_there_is_no_reaction(detector, users, stages):
     system = matched(detector, "16-qam", 0.2, 10, users)
-    finite = FiniteSystem(system, 50_000, stages, "gaussian")
+    finite = sized(system, 50_000, stages, "gaussian")
     tally = count_errors(finite, 16, np.random.default_rng(1), responses(system, stages))
     measured = error_rates(tally, finite.frame_bits)
     for rate, predicted in zip(measured, evolve(system, stages), strict=True):
@@ -102,9 +104,11 @@ def test_it_follows_the_simulation_of_16_qam_while_there_is_no_reaction(detector
 
 def test_orc_pic_does_not_know_the_correlation():
     system = matched("soft-orc-pic", "16-qam", 0.2, 10)
-    assert responses(replace(system, correlation=0.5), 3) == responses(system, 3)
+    assert responses(replace(system, channel=RandomChannel("binary", 0.5)), 3) == responses(
+        system, 3
+    )
     with pytest.raises(ValueError, match="correlation"):
-        density_evolution(replace(system, correlation=0.5), 3)
+        density_evolution(replace(system, channel=RandomChannel("binary", 0.5)), 3)
 
 
 def test_an_overloaded_orc_pic_says_why_it_stops():

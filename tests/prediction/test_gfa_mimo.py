@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from support import DATA, q_function
 
+from cdmagfa.model.channels import RandomChannel
 from cdmagfa.model.constellations import CONSTELLATIONS
 from cdmagfa.model.detectors import BUILT_IN, GenericRule
 from cdmagfa.model.system import System, noise_variance
@@ -15,7 +16,7 @@ from cdmagfa.model.users import Rician, Users
 from cdmagfa.prediction import gfa
 from cdmagfa.prediction.channel import measure_channel
 from cdmagfa.prediction.density_evolution import density_evolution
-from cdmagfa.prediction.sampled import control, effective_field
+from cdmagfa.prediction.sampled import control
 
 RAYLEIGH = Users(Rician(0.0))
 
@@ -32,7 +33,13 @@ def system_of(rule, modulation, beta, ebn0_db, correlation=0, sigma2="matched", 
     belief = noise if sigma2 == "matched" else float(sigma2)
     rule = BUILT_IN.get(rule, rule)
     return System(
-        rule, float(beta), noise, belief, users or Users(), constellation, float(correlation)
+        rule,
+        float(beta),
+        noise,
+        belief,
+        users or Users(),
+        constellation,
+        RandomChannel("binary", float(correlation)),
     )
 
 
@@ -142,7 +149,7 @@ def test_more_eigenvalue_nodes_change_nothing(monkeypatch, correlation, beta, st
         return [np.linalg.norm(stage.field.factor) for stage in solved]
 
     usual = deviations()
-    monkeypatch.setattr(effective_field, "node_count", lambda *_: 200)
+    monkeypatch.setattr("cdmagfa.prediction.spectrum.node_count", lambda *_: 200)
     np.testing.assert_allclose(usual, deviations(), rtol=1e-9)
 
 

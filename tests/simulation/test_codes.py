@@ -13,7 +13,6 @@ FORMS = {
     "sparse": lambda S: sparse.csr_array(S[0]),
     "old sparse": lambda S: sparse.csc_matrix(S[0]),
     "stack": lambda S: S,
-    "sparse list": lambda S: [sparse.csr_array(each) for each in S],
 }
 
 
@@ -37,7 +36,7 @@ def assert_acts_as(codes, S, rng, is_complex):
 def test_every_form_of_matrix_gives_the_same_products(form, complex_matrix, complex_rows):
     rng = np.random.default_rng(1)
     S = normals(rng, complex_matrix, 3, 8, 4)
-    if form not in ("stack", "sparse list"):
+    if form != "stack":
         S[:] = S[0]
     assert_acts_as(DenseCodes(FORMS[form](S)), S, rng, complex_rows)
 

@@ -6,10 +6,10 @@ from support import DETECTORS, FULL_RULE, q_function, reference, system_of, text
 from support.packed import drawn_matrices
 
 import cdmagfa
+from cdmagfa.kernels.packed.choice import available_kernels
 from cdmagfa.prediction.density_evolution import responses
 from cdmagfa.simulation.detection import run_detector
-from cdmagfa.simulation.packed.codes import PackedCodes
-from cdmagfa.simulation.packed.kernels import available_kernels
+from cdmagfa.simulation.packed import PackedCodes
 
 CHIPS, USERS = 203, 81
 

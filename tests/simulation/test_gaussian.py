@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
 from support import DETECTORS, system_of, textbook
+from support.mimo import hold_as, sized
 
 from cdmagfa.prediction.density_evolution import responses
 from cdmagfa.simulation import gaussian
 from cdmagfa.simulation.gaussian import GaussianCodes
+from cdmagfa.simulation.holdings import MatrixFree, Stored
 from cdmagfa.simulation.normals import Normals
-from cdmagfa.simulation.trials import FiniteSystem, count_errors
+from cdmagfa.simulation.trials import count_errors
 
 
 @pytest.mark.parametrize(("limit", "tolerance"), [(100, 2e-5), (0, 1e-12)])
@@ -53,8 +55,8 @@ def test_error_rates_match_a_stored_matrix(monkeypatch, detector, chips, users, 
         errors.append(np.sum(fields * b < 0, axis=1))
 
     combined = np.std(errors, axis=0) * (1 / 2000 + 1 / 6000) ** 0.5
-    for method in ("matrix-free", "stored"):
-        monkeypatch.setattr(FiniteSystem, "method", method)
-        tally = count_errors(FiniteSystem(system, chips, stages, "gaussian"), 6000, rng, gains)
+    for method in (MatrixFree, Stored):
+        hold_as(monkeypatch, method)
+        tally = count_errors(sized(system, chips, stages, "gaussian"), 6000, rng, gains)
         gaps = np.array(tally.errors) / 6000 - np.mean(errors, axis=0)
         assert np.all(np.abs(gaps) < 4 * combined)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support import DATA, DETECTORS, q_function, textbook
-from support.mimo import DAMPED, GAINS, RAYLEIGH, system_for
+from support.mimo import DAMPED, GAINS, RAYLEIGH, hold_as, sized, system_for
 from support.packed import round_finely
 
 from cdmagfa.config.detectors import parse_detectors
@@ -17,16 +17,15 @@ from cdmagfa.simulation import trials
 from cdmagfa.simulation.codes import complex_rows
 from cdmagfa.simulation.detection import run_detector
 from cdmagfa.simulation.frames import draw_frames
+from cdmagfa.simulation.holdings import MatrixFree, Packed, Stored
 from cdmagfa.simulation.normals import Normals
 from cdmagfa.simulation.statistics import error_rates
 from cdmagfa.simulation.trials import FiniteSystem, count_errors, count_noise
 
 
-@pytest.fixture(params=["packed", "stored", "matrix-free"])
+@pytest.fixture(params=[Packed, Stored, MatrixFree])
 def spreading(request, monkeypatch):
-    """Each way of holding S, whatever the size."""
-    monkeypatch.setattr(FiniteSystem, "method", request.param)
-    return "binary" if request.param == "packed" else "gaussian"
+    return hold_as(monkeypatch, request.param)
 
 
 @pytest.fixture
@@ -72,7 +71,7 @@ def test_frames_are_detected_and_counted_as_in_the_textbook(
 ):
     round_finely(monkeypatch)
     system = system_for(detector, modulation, 0.25, 6, 0.15, users=users, correlation=correlation)
-    finite, rng = FiniteSystem(system, 44, 4, spreading), np.random.default_rng(1)
+    finite, rng = sized(system, 44, 4, spreading), np.random.default_rng(1)
     frames = draw_frames(
         replace(finite, stages=40), Normals(rng), 3
     )  # with room to read S afterwards
@@ -103,7 +102,7 @@ def test_frames_are_detected_and_counted_as_in_the_textbook(
 @pytest.mark.parametrize(("chips", "users"), [(4, 2), (5, 7)])
 def test_complex_chips_are_circular_and_correlated_and_the_noise_is_white(spreading, chips, users):
     system = system_for("bp", "qpsk", users / chips, 0, correlation=0.6)
-    finite, count = FiniteSystem(system, chips, 12, spreading), 6000
+    finite, count = sized(system, chips, 12, spreading), 6000
     frames = draw_frames(finite, Normals(np.random.default_rng(1)), count)
     S = matrices(frames, finite)
     noise = vectors(frames.received, finite) - np.matvec(S, vectors(frames.symbols, finite))
@@ -119,7 +118,7 @@ def test_complex_chips_are_circular_and_correlated_and_the_noise_is_white(spread
 @pytest.mark.parametrize(("chips", "users"), [(6, 3), (3, 5)])
 def test_compressed_complex_chips_keep_the_law_of_the_matched_filter(spreading, chips, users):
     system = system_for("bp", "qpsk", users / chips, 0)
-    finite, count = FiniteSystem(system, chips, 12, spreading), 20_000
+    finite, count = sized(system, chips, 12, spreading), 20_000
     frames = draw_frames(finite, Normals(np.random.default_rng(1)), count)
     S = matrices(frames, finite)
     W, h = S.conj().mT @ S, vectors(frames.codes.despread(frames.received), finite)
@@ -150,9 +149,7 @@ def test_simulation_matches_the_reference(point, rows):
         None if sigma2 == "matched" else float(sigma2),
         correlation=float(correlation),
     )
-    _, rates = measured(
-        FiniteSystem(system, int(chips), 6, "gaussian"), int(rows[0]["trials"]) // 4
-    )
+    _, rates = measured(sized(system, int(chips), 6, "gaussian"), int(rows[0]["trials"]) // 4)
     for row, rate in zip(rows, rates, strict=True):
         combined = math.hypot(rate.standard_error, float(row["ber_se"]))
         assert abs(rate.ber - float(row["ber"])) < 4 * combined
@@ -161,7 +158,7 @@ def test_simulation_matches_the_reference(point, rows):
 @pytest.mark.parametrize("modulation", CONSTELLATIONS)
 def test_one_user_has_the_gray_error_rates(uncompiled, modulation):
     system, count = system_for("soft-pic", modulation, 0.25, 4), 50_000
-    tally, rates = measured(FiniteSystem(system, 4, 1), count)
+    tally, rates = measured(sized(system, 4, 1), count)
     m, M = system.constellation.bits, system.constellation.size
     distance = (3 / (M**2 - 1) / system.noise) ** 0.5
     # Cho and Yoon's sum over the bits k and the boundaries i.
@@ -202,7 +199,7 @@ def test_a_converged_linear_rule_is_lmmse(uncompiled, modulation, users, ebn0_db
         "signal_gain": 1 / (1 + v),
     }
     system = replace(system, rule=parse_detectors(rule)[0].rule)
-    _, rates = measured(FiniteSystem(system, 64, 30, "gaussian"), 1500)
+    _, rates = measured(sized(system, 64, 30, "gaussian"), 1500)
     assert rates[-1].ber == pytest.approx(rates[-5].ber, rel=0.01)
     assert abs(rates[-1].ber - published) < 4 * math.hypot(rates[-1].standard_error, error)
 
@@ -212,7 +209,7 @@ def test_the_noise_of_one_user_is_counted_over_both_dimensions():
     # With too small a k̂, the rest of the signal counts as noise on the positive side.
     edges = np.array([[-0.2, 0, 0.2, 0.5]])
     counts = count_noise(
-        FiniteSystem(system, 4, 0), 20_000, np.random.default_rng(1), (), np.array([0.75]), edges
+        sized(system, 4, 0), 20_000, np.random.default_rng(1), (), np.array([0.75]), edges
     )
     rng = np.random.default_rng(2)
     signal = rng.rayleigh(0.5**0.5, 100_000) * rng.choice([1, 3], 100_000) / 5**0.5
@@ -224,7 +221,7 @@ def test_the_noise_of_one_user_is_counted_over_both_dimensions():
 def test_all_detectors_see_the_same_frames(monkeypatch, uncompiled, spreading):
     monkeypatch.setattr(FiniteSystem, "batch", 50)
     finites = [
-        FiniteSystem(system_for(name, "qpsk", 0.25, 9), 80, 8, spreading)
+        sized(system_for(name, "qpsk", 0.25, 9), 80, 8, spreading)
         for name in DETECTORS[:2] + DETECTORS[4:]
     ]
     first_stages = {measured(each, 3 * each.batch)[0].squares[0] for each in finites}
@@ -232,7 +229,7 @@ def test_all_detectors_see_the_same_frames(monkeypatch, uncompiled, spreading):
 
 
 def test_one_matrix_at_a_time_fits_the_stated_memory(spreading):
-    finite = FiniteSystem(
+    finite = sized(
         system_for("soft-pic", "bpsk", 0.5, 6),
         8000 if spreading == "binary" else 1500,
         10,
@@ -243,4 +240,4 @@ def test_one_matrix_at_a_time_fits_the_stated_memory(spreading):
     count_errors(finite, 2 * finite.batch, np.random.default_rng(1))
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert finite.batch * finite.code_bytes < peak < finite.memory
+    assert finite.batch * finite.holding.code_bytes < peak < finite.memory

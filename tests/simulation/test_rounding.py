@@ -8,6 +8,7 @@ from support import noise_of
 from support.packed import drawn_matrices
 
 from cdmagfa.config.detectors import parse_detectors
+from cdmagfa.model.channels import RandomChannel
 from cdmagfa.model.constellations import CONSTELLATIONS
 from cdmagfa.model.iteration import Iteration
 from cdmagfa.model.system import System
@@ -32,7 +33,7 @@ def rounding_by_stage(detector, ebn0_db, beta, modulation, faded, rho, chips=400
     constellation, users = CONSTELLATIONS[modulation], round(beta * chips)
     noise, dimensions = noise_of(ebn0_db) / constellation.bits, constellation.dimensions
     rule, law = parse_detectors(detector)[0].rule, Users(Rician(0)) if faded else Users()
-    system = System(rule, beta, noise, noise, law, constellation=constellation, correlation=rho)
+    system = System(rule, beta, noise, noise, law, constellation, RandomChannel("binary", rho))
     drawn = draw_frames(
         FiniteSystem(system, chips, STAGES), Normals(np.random.default_rng(2)), frames
     )

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from support.mimo import GAINS, system_for
+from support.mimo import GAINS, sized, system_for
 
 from cdmagfa.errors import NumericalError
+from cdmagfa.simulation.holdings import MatrixFree, Packed, Stored
 from cdmagfa.simulation.trials import FiniteSystem, count_errors, count_errors_together
 
 DIVERGING = {"transfer": "tanh", "field_memory": 1e6}
@@ -11,20 +12,19 @@ DIVERGING = {"transfer": "tanh", "field_memory": 1e6}
 @pytest.mark.parametrize(
     ("spreading", "chips", "method"),
     [
-        ("binary", 32, "gram"),
-        ("binary", 1200, "packed"),
-        ("gaussian", 32, "stored"),
-        ("gaussian", 1200, "matrix-free"),
+        ("binary", 1200, Packed),
+        ("gaussian", 32, Stored),
+        ("gaussian", 1200, MatrixFree),
     ],
 )
 def test_shared_frames_give_each_detector_its_own_result(monkeypatch, spreading, chips, method):
     monkeypatch.setattr(FiniteSystem, "batch", 4)
     receivers = [("soft-pic", None), (DIVERGING, None), ("bp", None), ("soft-orc-pic", 0.3)]
     finites = [
-        FiniteSystem(system_for(name, "bpsk", 0.5, 5, sigma2), chips, 4, spreading)
+        sized(system_for(name, "bpsk", 0.5, 5, sigma2), chips, 4, spreading)
         for name, sigma2 in receivers
     ]
-    assert finites[0].method == method
+    assert type(finites[0].holding) is method
     outcomes = count_errors_together(finites, 10, np.random.default_rng(1), [GAINS] * 4)
     with pytest.raises(NumericalError, match=f"{outcomes.pop(1)}$"):
         count_errors(finites.pop(1), 10, np.random.default_rng(1))
@@ -33,6 +33,6 @@ def test_shared_frames_give_each_detector_its_own_result(monkeypatch, spreading,
 
 
 def test_other_channels_cannot_share_frames():
-    finites = [FiniteSystem(system_for("bp", "bpsk", 0.5, ebn0_db), 32, 4) for ebn0_db in (5, 6)]
+    finites = [sized(system_for("bp", "bpsk", 0.5, ebn0_db), 32, 4) for ebn0_db in (5, 6)]
     with pytest.raises(ValueError, match="differ only in the receiver"):
         count_errors_together(finites, 10, np.random.default_rng(1), [(), ()])

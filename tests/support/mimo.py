@@ -1,9 +1,14 @@
 """Systems of any constellation, built without a config."""
 
+from dataclasses import replace
+
 from cdmagfa.config.detectors import parse_detectors
+from cdmagfa.model.channels import RandomChannel
 from cdmagfa.model.constellations import CONSTELLATIONS
 from cdmagfa.model.system import System
 from cdmagfa.model.users import Rician, Users
+from cdmagfa.simulation.finite import FiniteSystem
+from cdmagfa.simulation.holdings import Packed
 from support import noise_of
 
 DAMPED = {
@@ -16,8 +21,20 @@ GAINS = (0, 0.6, 0.4, 0.3, 0.2)
 RAYLEIGH = Users(Rician(0))
 
 
-def system_for(detector, modulation, beta, ebn0_db, sigma2=None, **rest):
+def system_for(detector, modulation, beta, ebn0_db, sigma2=None, correlation=0.0, **rest):
     constellation = CONSTELLATIONS[modulation]
     noise = noise_of(ebn0_db) / constellation.bits
     rule = parse_detectors(detector)[0].rule
+    rest["channel"] = RandomChannel("binary", correlation)
     return System(rule, beta, noise, sigma2 or noise, constellation=constellation, **rest)
+
+
+def sized(system, chips, stages, spreading="binary"):
+    channel = RandomChannel(spreading, system.channel.correlation)
+    return FiniteSystem(replace(system, channel=channel), chips, stages)
+
+
+def hold_as(monkeypatch, holding):
+    """One way of holding S, whatever the size. Returns the chips that it holds."""
+    monkeypatch.setattr("cdmagfa.simulation.finite.choose_holding", holding)
+    return "binary" if holding is Packed else "gaussian"

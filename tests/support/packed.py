@@ -5,7 +5,7 @@ from unittest import mock
 
 import numpy as np
 
-from cdmagfa.simulation.packed import codes as packed
+from cdmagfa.simulation import packed
 from support.textbook import unpack
 
 

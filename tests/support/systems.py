@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cdmagfa.model.channels import RandomChannel
 from cdmagfa.model.constellations import CONSTELLATIONS
 from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.model.system import System, noise_variance
@@ -16,7 +17,15 @@ def matched(rule, modulation, beta, ebn0_db, users=None, correlation=0.0):
     constellation = CONSTELLATIONS[modulation]
     noise = noise_variance(ebn0_db, constellation)
     rule = BUILT_IN.get(rule, rule)
-    return System(rule, beta, noise, noise, users or Users(), constellation, correlation)
+    return System(
+        rule,
+        beta,
+        noise,
+        noise,
+        users or Users(),
+        constellation,
+        RandomChannel("binary", correlation),
+    )
 
 
 def pam(size):

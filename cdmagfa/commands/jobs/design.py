@@ -17,7 +17,7 @@ from cdmagfa.engine.work import Finished, Job, Json, Unit, Work, digest, stream
 from cdmagfa.errors import NumericalError, RunError
 from cdmagfa.model.detectors import BUILT_IN, GenericRule
 from cdmagfa.model.transfer import TRANSFERS
-from cdmagfa.optimisation import MISSING_JAX
+from cdmagfa.optimisation import MISSING_JAX, has_jax
 from cdmagfa.optimisation.family import Family
 from cdmagfa.optimisation.goal import Goal
 from cdmagfa.report.design import DESIGNED, REFERENCES, coefficient_rows
@@ -30,15 +30,16 @@ def run_start(goal: Goal, seed: int, held_out_seed: int) -> Json:
     try:
         from cdmagfa.optimisation.search import search
     except ImportError as error:
-        raise RunError(f"{MISSING_JAX} for every worker ({error})") from error
+        cause = "this JAX cannot be used" if has_jax() else f"{MISSING_JAX} for every worker"
+        raise RunError(f"{cause} ({error})") from error
 
     try:
         found = search(goal, np.random.default_rng(seed), held_out_seed)
         (written,) = parse_detectors(Detector(DESIGNED, found.rule).to_config())
     except NumericalError as error:
         return {"dropped": str(error)}
-    except Problem as problem:
-        return {"dropped": f"the rule diverges: its coefficient {problem}"}
+    except Problem:
+        return {"dropped": f"the search strayed to coefficients beyond ±{limits.COEFFICIENT:g}"}
     return {"rule": written.to_config(), "score": found.score}
 
 
@@ -168,7 +169,7 @@ def search_job(config: Config) -> SearchJob:
     stand_in = Detector(DESIGNED, BUILT_IN["bp"])
     swept = tuple(points(config.model_copy(update={"detector": [stand_in]})))
     cases = tuple(
-        FiniteSystem(point.system, chips, config.stages, sizes.spreading, sizes.kernel)
+        FiniteSystem(point.system, chips, config.stages, sizes.kernel)
         for point in swept
         for chips in sizes.chips
     )

@@ -14,7 +14,7 @@ from cdmagfa.commands.jobs.points import Point, PointJob
 from cdmagfa.config.schema import Config
 from cdmagfa.engine.work import Finished, Json, Unit, Work, stream
 from cdmagfa.model.arrays import Array
-from cdmagfa.prediction.spectrum import node_count
+from cdmagfa.prediction.spectrum import gfa_nodes
 
 _FIRST_SIZE, _REPLICATES = 1 << 13, 32
 _REPLICATE_BYTES = 1 << 29
@@ -78,7 +78,7 @@ class GfaJob(PointJob):
         system, size = self.point.system, round_.size
         stages = self.stages if round_.last_stage is None else round_.last_stage
         seed = stream(self.seed, "gfa", self.point.channel, size, index)
-        short_vectors = (stages + 2) ** 2 * node_count(system.correlation, stages)
+        short_vectors = (stages + 2) ** 2 * len(gfa_nodes(system.channel, stages))
         per_user = 3e-8 + 1.4e-8 * system.constellation.size + 6e-10 * stages
         seconds = (stages + 1) * (self.relative_cost * size * per_user + 5e-10 * short_vectors)
         memory = Unit.memory + size * self._bytes_per_user(stages) + 8 * short_vectors

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from cdmagfa.config.detectors import Detector
 from cdmagfa.config.schema import MATCHED, Config
 from cdmagfa.engine.work import Finished, Job, Json, Unit, Work, digest
+from cdmagfa.model.channels import SPREADINGS
 from cdmagfa.model.constellations import BPSK
 from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.model.system import System, noise_variance
@@ -43,7 +44,7 @@ class Point:
             "ebn0_db": self.ebn0_db,
             "sigma2": system.sigma2,
             "modulation": system.constellation.name,
-            "correlation": system.correlation,
+            "correlation": system.channel.correlation,
         }
 
     def __str__(self) -> str:
@@ -53,7 +54,7 @@ class Point:
             system.constellation != BPSK and system.constellation.name,
             system.beta and f"beta {system.beta:g}",
             f"{self.ebn0_db:g} dB",
-            system.correlation and f"correlation {system.correlation:g}",
+            system.channel.correlation and f"correlation {system.channel.correlation:g}",
             system.sigma2 != system.noise and f"sigma2 {system.sigma2:g}",
         )
         return ", ".join(str(part) for part in parts if part)
@@ -66,7 +67,8 @@ def points(config: Config, with_load: bool = True) -> list[Point]:
     for detector, beta, ebn0_db, correlation, sigma2 in product(*axes):
         noise = noise_variance(ebn0_db, constellation)
         belief = noise if isinstance(sigma2, str) else sigma2
-        system = System(detector.rule, beta, noise, belief, users, constellation, correlation)
+        channel = SPREADINGS[config.simulation.spreading](correlation)
+        system = System(detector.rule, beta, noise, belief, users, constellation, channel)
         point = Point(detector.name, ebn0_db, system)
         # `matched` and its own value are one point.
         found[tuple(point.columns().values())] = point

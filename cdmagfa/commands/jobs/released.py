@@ -15,7 +15,9 @@ SEARCHES = 8
 
 
 def cut(finite: FiniteSystem) -> Cut:
-    per_user = 2e-8 if finite.spreading == "gaussian" else 1e-8 + 5e-11 * finite.chips
+    per_user = (
+        2e-8 if finite.system.channel.spreading == "gaussian" else 1e-8 + 5e-11 * finite.chips
+    )
     return Cut(4, 16, power_of_two_below(2.0 / ((finite.stages + 1) * finite.users * per_user)))
 
 

@@ -41,13 +41,17 @@ class SimulationJob(PointJob):
 
     def settings(self) -> Json:
         finite = self.finite
-        shape = {"chips": finite.chips, "stages": finite.stages, "spreading": finite.spreading}
+        shape = {
+            "chips": finite.chips,
+            "stages": finite.stages,
+            "spreading": finite.system.channel.spreading,
+        }
         return shape | {"seed": self.seed}
 
     @cached_property
     def group(self) -> str | None:
         """Detectors at one point share their frames, unless S forms as each one probes it."""
-        if self.finite.method == "matrix-free":
+        if not self.finite.holding.shares_frames:
             return None
         return digest([self.point.channel, self.settings(), self.finite.kernel])
 
@@ -69,7 +73,12 @@ class SimulationJob(PointJob):
         finite = self.finite
         # The receiver is left out, so that all detectors at a point see the same frames.
         seed = stream(
-            self.seed, "frames", self.point.channel, finite.chips, finite.spreading, first
+            self.seed,
+            "frames",
+            self.point.channel,
+            finite.chips,
+            finite.system.channel.spreading,
+            first,
         )
         seconds = count * finite.seconds_per_trial
         name = self.unit_name(first, count)
@@ -147,7 +156,11 @@ class SimulationJob(PointJob):
     def _finish(self, tally: Tally, precise: bool) -> Finished:
         finite, trials = self.finite, tally.trials
         rates = error_rates(tally, finite.frame_bits)
-        shared = {"spreading": finite.spreading, "chips": finite.chips, "users": finite.users}
+        shared = {
+            "spreading": finite.system.channel.spreading,
+            "chips": finite.chips,
+            "users": finite.users,
+        }
         rows = [
             self.point.columns()
             | shared
@@ -184,7 +197,7 @@ class SimulationJob(PointJob):
 
 def simulation_job(config: Config, point: Point, chips: int) -> SimulationJob:
     settings = config.simulation
-    finite = FiniteSystem(point.system, chips, config.stages, settings.spreading, settings.kernel)
+    finite = FiniteSystem(point.system, chips, config.stages, settings.kernel)
     return SimulationJob(point, finite, config.seed, settings.trials, settings.tolerance)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.system import System
 from cdmagfa.prediction.sampled.sampling import Sample
-from cdmagfa.prediction.spectrum import eigenvalue_nodes, node_count
+from cdmagfa.prediction.spectrum import gfa_nodes
 
 _NEGLIGIBLE = 1e-5
 _UNDERFLOW = 1e-125
@@ -71,7 +71,7 @@ class FieldRecursion:
     def __init__(self, system: System, sample: Sample) -> None:
         size, count = sample.normals.shape
         self._system, self._sample = system, sample
-        self._nodes = eigenvalue_nodes(system.correlation, node_count(system.correlation, size - 1))
+        self._nodes = gfa_nodes(system.channel, size - 1)
         self._q = _Basis(size, count, sample.weights)
         self._p = _Basis(size, (size + 1) * len(self._nodes))
         self._stage = 0

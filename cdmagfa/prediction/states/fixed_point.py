@@ -17,7 +17,7 @@ from scipy.special import expit, ndtr
 
 from cdmagfa.errors import NumericalError
 from cdmagfa.model.arrays import Array
-from cdmagfa.model.detectors import Rule
+from cdmagfa.model.detectors import Receiver
 from cdmagfa.model.transfer import SIGN
 from cdmagfa.prediction.integrals.quadrature import normal_density, normal_rule
 
@@ -43,7 +43,7 @@ class Output:
     """Quadrature weights and d = (1 − g²)/σ²; None for sgn."""
 
 
-def single_user_output(rule: Rule, sigma2: float, noise: float, gain: float) -> Output:
+def single_user_output(rule: Receiver, sigma2: float, noise: float, gain: float) -> Output:
     feedback = 1 - gain if rule.reaction == "kept" else 0.0
     deviation = math.sqrt(noise)
     if rule.transfer == SIGN:
@@ -93,7 +93,7 @@ def at_value(output: Output, beta: float, gain: float) -> float:
     return beta * gain**2 * float(weights @ (slopes / (1 - output.feedback * slopes)) ** 2)
 
 
-def flip_radius(rule: Rule, output: Output, beta: float) -> float | None:
+def flip_radius(rule: Receiver, output: Output, beta: float) -> float | None:
     """The size of the most negative eigenvalue of soft PIC's linearised update."""
     if rule.reaction != "kept" or output.slopes is None:
         return None

@@ -162,7 +162,7 @@ class Chart:
         width, height = figure.get_size_inches()
         top = _ABOVE + _ABOVE * bool(figure.get_suptitle())
         bottom = _BELOW + legend_height + 0.1
-        figure.set_layout_engine(None)
+        figure.set_layout_engine("none")
         figure.subplots_adjust(
             left=_LEFT / width,
             right=1 - _RIGHT / width,

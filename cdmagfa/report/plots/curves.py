@@ -98,7 +98,8 @@ def _draw_points(chart: Chart, axes: Axes, rows: list[Row], places: Array, look:
             **look,
         )
     if not seen.all():
-        axes.plot(places[~seen], high[~seen], **look | {"marker": "v"})
+        look["marker"] = "v"
+        axes.plot(places[~seen], high[~seen], **look)
         chart.explain("no errors: upper bound", marker="v", linestyle="none")
 
 

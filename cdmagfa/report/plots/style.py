@@ -3,8 +3,10 @@
 import io
 import math
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
@@ -47,6 +49,12 @@ _TITLES = {
     "stage": "stage {}",
 }
 _LEAST_BER = 1e-16
+
+
+def settings(families: list[str]) -> AbstractContextManager[None]:
+    """Of a user's own settings only the fonts hold, since the layout rests on the rest."""
+    fonts = {key: matplotlib.rcParams[key] for key in ("font.serif", "font.sans-serif")}
+    return matplotlib.style.context(["default", SETTINGS | fonts | {"font.family": families}])
 
 
 class Page(Figure):

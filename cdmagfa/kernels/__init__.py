@@ -1,0 +1,1 @@
+"""All machine-level code. Importing its modules loads Numba."""

@@ -1,0 +1,1 @@
+"""±1 chips as bits, multiplied by integer table lookups."""

@@ -1,0 +1,69 @@
+"""The channels: laws of the matrix S, whose columns have unit mean energy.
+
+One that is added to `SPREADINGS` can be simulated and designed for with no other change.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cdmagfa.model.arrays import Array
+
+
+@dataclass(frozen=True)
+class Channel(ABC):
+    spreading: str
+    correlation: float = 0.0
+    """ρ: chips or antennas i and j of a column of S have the correlation ρ^|i−j|."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], dimensions: int) -> Array:
+        """Matrices [frame, chip, user], complex in two dimensions."""
+
+    def identity(self) -> dict[str, Any]:
+        """What its large-system limit is called in stored work."""
+        return {"spreading": self.spreading, "correlation": self.correlation}
+
+    @property
+    def is_white(self) -> bool:
+        """Whether its entries are independent, as in the paper."""
+        return False
+
+
+class RandomChannel(Channel):
+    """S = L S0, where S0 has independent ±1 or normal entries, and L Lᵀ those of ρ^|i−j|."""
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], dimensions: int) -> Array:
+        size = (*shape[:-1], shape[-1] * dimensions)
+        if self.spreading == "gaussian":
+            entries = rng.standard_normal(size, np.float32)
+        else:
+            entries = 2 * rng.integers(2, size=size, dtype=np.int8).astype(np.float32) - 1
+        entries /= math.sqrt(dimensions * shape[1])
+        return self.correlate(entries.view(np.complex64) if dimensions == 2 else entries)
+
+    def correlate(self, white: Array) -> Array:
+        """L S0, in place: s[i] = ρ s[i−1] + √(1 − ρ²) s0[i]."""
+        for chip in range(1, white.shape[1] if self.correlation else 0):
+            white[:, chip] *= math.sqrt(1 - self.correlation**2)
+            white[:, chip] += self.correlation * white[:, chip - 1]
+        return white
+
+    def identity(self) -> dict[str, Any]:
+        return {"correlation": self.correlation} if self.correlation else {}
+
+    @property
+    def is_white(self) -> bool:
+        return not self.correlation
+
+
+SPREADINGS: dict[str, Callable[[float], Channel]] = {
+    name: partial(RandomChannel, name) for name in ("binary", "gaussian")
+}
+"""From `simulation.spreading` and the correlation to a channel."""
+WHITE = RandomChannel("binary")

@@ -1,1 +1,0 @@
-"""The detectors in fused kernels, traced from `model`. Importing its modules loads Numba."""

@@ -1,1 +1,0 @@
-"""±1 chips as bits, multiplied by integer table lookups. Importing its modules loads Numba."""
