@@ -6,27 +6,49 @@ import numpy as np
 from scipy import sparse
 
 from cdmagfa.errors import InputError
+from cdmagfa.matrix_files.formats import with_complex_type
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.constellations import Constellation
 
 
 def numbers(values: Any, name: str) -> Array:
     """A dense array in double precision."""
-    if isinstance(values, list | tuple) and any(map(sparse.issparse, values)):
-        values = [numbers(each, name) for each in values]
-    try:
-        array = values.toarray() if sparse.issparse(values) else np.asarray(values)
-    except ValueError as error:
-        raise InputError(f"{name} must be a rectangular array") from error
-    if array.dtype.kind not in "biufc" or not array.size or not np.isfinite(array).all():
-        raise InputError(f"{name} must hold finite numbers")
+    return in_double(_as_given(values, name))
+
+
+def in_double(array: Array) -> Array:
     return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
 
 
+def one_value(value: Any) -> Any:
+    """MATLAB's numbers are 1 × 1 arrays."""
+    return np.asarray(value).item() if getattr(value, "size", None) == 1 else value
+
+
+def _as_given(values: Any, name: str) -> Array:
+    if isinstance(values, list | tuple) and any(map(sparse.issparse, values)):
+        values = [numbers(each, name) for each in values]
+    try:
+        array = (
+            values.toarray() if sparse.issparse(values) else with_complex_type(np.asarray(values))
+        )
+    except ValueError as error:
+        raise InputError(f"{name} must be a rectangular array") from error
+    if array.dtype.kind not in "biufc" or not array.size or not _is_finite(array):
+        raise InputError(f"{name} must hold finite numbers")
+    return array
+
+
+def _is_finite(array: Array) -> bool:
+    with np.errstate(over="ignore", invalid="ignore"):  # The sum needs no second array.
+        return bool(np.isfinite(array.sum()) or np.isfinite(array).all())
+
+
 def code_matrix(values: Any) -> Any:
-    """S. A sparse one stays sparse."""
+    """S. A sparse one stays sparse, and a stack keeps its type, since it may be large."""
     if not sparse.issparse(values) or values.ndim != 2 or not values.nnz:
-        return numbers(values, "S")
+        matrix = _as_given(values, "S")
+        return matrix if matrix.ndim == 3 else in_double(matrix)
     matrix = sparse.csr_array(values)
     entries = numbers(matrix.data, "S")
     return sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
@@ -49,6 +71,7 @@ def received_frames(values: Any, shape: tuple[int, ...]) -> tuple[Array, bool]:
 
 def known_amplitudes(values: Any, frames: int, users: int) -> Array:
     known = numbers(values, "amplitudes")
+    known = known.ravel() if known.shape in ((1, users), (users, 1)) else known
     shaped = known.shape in ((users,), (frames, users)) and not np.iscomplexobj(known)
     if not shaped or known.min() < 0 or not known.any():
         raise InputError(
@@ -66,3 +89,24 @@ def check_channel(constellation: Constellation, matrix: Any, received: Array) ->
             f"S or y is complex, but modulation is {constellation.name}; give qpsk or a QAM. For "
             "real symbols, stack the real parts of S and y on the imaginary, and halve sigma2"
         )
+
+
+def whitened(covariance: Any, matrix: Any, received: Array) -> tuple[Array, Array]:
+    """S and y in a basis where the noise is white, of variance 1."""
+    given, (frames, chips) = numbers(covariance, "noise_covariance"), received.shape
+    matrix = matrix.toarray() if sparse.issparse(matrix) else matrix
+    given = np.diag(given.ravel()) if given.shape in ((chips,), (1, chips), (chips, 1)) else given
+    if given.shape not in ((chips, chips), (frames, chips, chips)):
+        raise InputError(
+            f"noise_covariance must be {chips} × {chips}, one of those for each frame, or {chips} "
+            f"variances; its shape is {given.shape}"
+        )
+    if np.iscomplexobj(given) and not np.iscomplexobj(received):
+        raise InputError("noise_covariance is complex, but y is real")
+    try:
+        if np.abs(given - given.conj().mT).max() > 1e-5 * np.abs(given).max():
+            raise np.linalg.LinAlgError
+        mixing = np.linalg.inv(np.linalg.cholesky(given))
+    except np.linalg.LinAlgError:
+        raise InputError("noise_covariance must be Hermitian and positive definite") from None
+    return mixing @ matrix, np.matvec(mixing, received)

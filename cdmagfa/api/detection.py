@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,21 +10,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdmagfa.api.arguments import check_channel, code_matrix, known_amplitudes, received_frames
-from cdmagfa.api.matrix import check_mean, unit_columns, unusual_interference
-from cdmagfa.commands.jobs.points import points
+from cdmagfa.api import arguments
+from cdmagfa.api.matrix import check_mean, column_norms, unit_sample, unusual_interference
+from cdmagfa.api.outputs import Detecting
+from cdmagfa.commands.jobs.points import Point, points
+from cdmagfa.config import limits
 from cdmagfa.config.values import is_word
+from cdmagfa.engine.resources import allotted_memory, format_bytes
 from cdmagfa.errors import InputError
 from cdmagfa.model.arrays import Array
-from cdmagfa.model.constellations import Constellation
+from cdmagfa.model.detectors import GenericRule
 from cdmagfa.model.system import System
-from cdmagfa.model.transfer import Transfer
-from cdmagfa.model.users import Discrete
 from cdmagfa.runs.plan import load_config
-from cdmagfa.simulation.codes import DenseCodes, complex_rows
-from cdmagfa.simulation.detection import run_detector
+from cdmagfa.simulation.finite import FiniteSystem
 
-_AMPLITUDE_LEVELS = 64
+_STAGES = 10
+_FEWEST_DIMENSIONS = 16
+_ADVICE = "ep and lmmse make no such assumption"
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,11 @@ class Detection:
     fields: Array
     """u[t], for S with columns of unit norm."""
     llrs: Array = field(default_factory=lambda: np.empty(0))
-    """ln P(+1)/P(−1) of each bit, as the detector believes it."""
+    """ln P(+1)/P(−1) of each bit, as the detector believes it. `ml` gives none."""
+    residual: Array = field(default_factory=lambda: np.empty(0))
+    """Each frame's ‖y − S x̂‖² at the last stage, over what the noise alone would give."""
+    misfit: Array = field(default_factory=lambda: np.empty(0, bool))
+    """For each frame, whether that is more than the noise and the LLRs can explain."""
 
 
 def detect(
@@ -51,10 +57,12 @@ def detect(
     *,
     ebn0_db: float | None = None,
     sigma2: float | None = None,
-    stages: int = 10,
+    stages: int | None = None,
     amplitudes: ArrayLike | None = None,
     p_plus: float = 0.5,
     modulation: str = "bpsk",
+    noise_covariance: ArrayLike | None = None,
+    ep: Mapping[str, Any] | None = None,
 ) -> Detection:
     """Detect the symbols b, of unit energy, in y = S (a∘b) + noise, in double precision.
 
@@ -64,109 +72,144 @@ def detect(
     ebn0_db: the channel's noise, against the mean energy of a column of S.
     sigma2: the detector's belief about the noise variance, E|n|², in the units of y. Give either
         of these two, or both.
+    noise_covariance: E[n nᴴ], or its diagonal, in place of those two.
+    stages: the last stage; by default 10.
     amplitudes, p_plus: what the receiver knows of the K users.
-    modulation: as in a config. For QAM, y is complex, and S may be.
+    modulation, ep: as in a config. For QAM, y is complex, and S may be.
     """
-    matrix = code_matrix(S)
-    received, frame_axis = received_frames(y, matrix.shape)
-    chips, users = matrix.shape[-2:]
-    unit, norms = unit_columns(matrix)
-    check_mean(unit)
+    matrix = arguments.code_matrix(S)
+    received, frame_axis = arguments.received_frames(y, matrix.shape)
+    ebn0_db, sigma2, stages, p_plus = map(arguments.one_value, (ebn0_db, sigma2, stages, p_plus))
+    if noise_covariance is not None:
+        if ebn0_db is not None or sigma2 is not None:
+            raise InputError("noise_covariance is the whole noise; leave out ebn0_db and sigma2")
+        (matrix, received), sigma2 = arguments.whitened(noise_covariance, matrix, received), 1.0
+    (frames, chips), users, norms = received.shape, matrix.shape[-1], column_norms(matrix)
     # The model's users have unit power on average, so y is brought to that scale.
     scale = math.sqrt(np.mean(norms**2))
-    columns = np.atleast_2d(norms / scale)
-
-    settings = {"detector": detector, "beta": users / chips, "stages": stages}
-    settings |= {"modulation": modulation, "users": {"p_plus": p_plus}}
-    system, stages = _system(settings, ebn0_db, sigma2, scale)
-    constellation = system.constellation
-    check_channel(constellation, unit, received)
-    if system.rule.reaction == "cancelled" and (ratio := unusual_interference(unit)) is not None:
-        warnings.warn(
-            f"S is far from a random code: its columns interfere {ratio:.2g} times as much. "
-            f"{detector} assumes a random one, and may do much worse than the matched filter; "
-            "try soft-pic, or a rule from gfa design",
-            stacklevel=2,
-        )
-
-    known = None if amplitudes is None and np.all(columns == 1) else columns
+    settings = {
+        "detector": detector,
+        "beta": users / chips,
+        "stages": _STAGES if stages is None else stages,
+    }
+    settings |= {"modulation": modulation, "users": {"p_plus": p_plus}, "ep": ep or {}}
+    point, last = _point(settings, ebn0_db, sigma2, scale)
+    system, unit = point.system, unit_sample(matrix, norms)
+    if not system.rule.needs_matrix:
+        check_mean(unit)
+    arguments.check_channel(system.constellation, matrix, received)
+    _check_reach(point, chips, last)
+    known = None
     if amplitudes is not None:
-        known = columns * known_amplitudes(amplitudes, len(received), users)
-    if constellation.is_complex:
-        received = math.sqrt(2) * np.hstack([received.real, received.imag])
-    gains, system = _responses(system, known, stages), _for_columns(system, columns)
-    run = list(run_detector(system, DenseCodes(unit), received / scale, known, stages, gains))
-
-    def by_user(values: list[Array]) -> Array:
-        rows = np.reshape(values, (stages + 1, len(received), -1))
-        return complex_rows(rows) / math.sqrt(2) if constellation.is_complex else rows
-
-    # c a u does not depend on the units of y, which fixes those of u.
-    sharpness = system.rule.sharpness
-    field_unit = sharpness(system.sigma2) / (sharpness(system.sigma2 * scale**2) * scale)
-    bits = [constellation.labels[stage.estimator.decide(stage.fields)] for stage in run]
-    arrays = (
-        _by_symbol(bits, constellation),
-        by_user([stage.estimates for stage in run]) / columns,
-        by_user([stage.fields for stage in run]) * field_unit,
-        _by_symbol([stage.estimator.llrs(stage.fields) for stage in run], constellation),
+        known = np.broadcast_to(
+            arguments.known_amplitudes(amplitudes, frames, users), (frames, users)
+        )
+    gains = _responses(system, norms / scale * (1 if known is None else known), last)
+    outputs, fit = Detecting(system, last, users, scale, gains).run(matrix, received, known)
+    residual, misfit, all_misfit = fit.judge(system, chips)
+    doubts = [*_doubts(point, unit, last, stages is None)]
+    if misfit.any() or all_misfit:
+        doubts.append(_misfit_warning(point, residual, misfit, frames == chips))
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
+    bits, estimates, fields, llrs = (
+        (each if each.shape[-1] > 1 else each[..., 0])[:, slice(None) if frame_axis else 0]
+        for each in outputs
     )
-    return Detection(*(array if frame_axis else array[:, 0] for array in arrays))
+    shape = (frames,) if frame_axis else ()
+    llrs = llrs if system.rule.gives_llrs else np.empty(0)
+    return Detection(bits, estimates, fields, llrs, residual.reshape(shape), misfit.reshape(shape))
 
 
-def _by_symbol(values: list[Array], constellation: Constellation) -> Array:
-    """[stage, frame, user, bit], from the bits of each real dimension. I and Q alternate."""
-    if constellation.bits == constellation.dimensions == 1:
-        return np.array(values)[..., 0]
-    parts = np.stack(np.split(np.array(values), constellation.dimensions, axis=2), axis=-1)
-    return parts.reshape(*parts.shape[:3], -1)
-
-
-def _system(
-    settings: dict[str, Any], ebn0_db: Any, sigma2: Any, scale: float
-) -> tuple[System, int]:
+def _point(settings: dict[str, Any], ebn0_db: Any, sigma2: Any, scale: float) -> tuple[Point, int]:
     if ebn0_db is None and (sigma2 is None or is_word(sigma2, "matched")):
-        raise InputError("give the noise, as ebn0_db or sigma2")
+        raise InputError("give the noise, as ebn0_db or sigma2, or as noise_covariance")
     if sigma2 is not None and scale != 1:
         with suppress(TypeError, ValueError):  # The config's own message then names the fault.
             sigma2 = np.asarray(sigma2, float) / scale**2
     noise = {"ebn0_db": 0 if ebn0_db is None else ebn0_db}
     noise["sigma2"] = "matched" if sigma2 is None else sigma2
-    loaded = load_config("theory", settings | noise)
+    loaded = load_config("baselines", settings | noise)  # the command that takes any detector
     point, *others = points(loaded.config)
     if others:
         raise InputError("detect takes one detector and one noise level, not a sweep")
     for warning in loaded.warnings:
         warnings.warn(warning, stacklevel=3)
-    system = replace(point.system, noise=point.system.sigma2) if ebn0_db is None else point.system
-    return system, loaded.config.stages
+    if ebn0_db is None:
+        point = replace(point, system=replace(point.system, noise=point.system.sigma2))
+    return point, loaded.config.stages
 
 
-def _for_columns(system: System, columns: Array) -> System:
-    """A transfer that ignores amplitudes, such as clip, must act on x and not on a scaled x."""
-    transfer = system.rule.transfer
-    if transfer.informed or np.all(columns == 1):
-        return system
-    scales, plain = np.tile(columns, system.constellation.dimensions), system.estimator(None)
-    zero: Any = transfer.zero * scales
-    rescaled = Transfer("rescaled", lambda fields: scales * plain(fields / scales), zero=zero)
-    return replace(system, rule=replace(system.rule, transfer=rescaled))
+def _check_reach(point: Point, chips: int, stages: int) -> None:
+    finite = FiniteSystem(point.system, chips, stages)
+    if point.system.rule.uses_genie:
+        raise InputError(f"{point.detector} needs the symbols that were sent; use it in simulate")
+    if reason := finite.out_of_reach(limits.FRAME_SECONDS):
+        raise InputError(f"{point.detector} {reason}")
+    needed = 48 * finite.frame_dimensions**2 * finite.needs_matrix
+    if needed > 1 << 30 and needed > allotted_memory():
+        raise InputError(
+            f"{point.detector} needs about {format_bytes(needed)} of memory for this S"
+        )
 
 
-def _responses(system: System, amplitudes: Array | None, stages: int) -> tuple[float, ...]:
+def _responses(system: System, amplitudes: Array, stages: int) -> tuple[float, ...]:
     """ORC-PIC's gains, for users distributed like the given ones."""
     if not system.rule.uses_response:
         return ()
-    from cdmagfa.prediction.density_evolution import responses
+    from cdmagfa.prediction.density_evolution import responses, responses_for
 
-    if amplitudes is not None:
-        powers = np.sort(amplitudes, axis=None) ** 2
-        groups = np.array_split(powers, min(len(powers), _AMPLITUDE_LEVELS))
-        law = Discrete(tuple(np.sqrt(g.mean()) for g in groups), tuple(map(len, groups)))
-        # The theory scales amplitudes to unit power, so the noise must be scaled with them.
-        power = float(powers.mean())
-        users = replace(system.users, amplitude=law)
-        system = replace(
-            system, noise=system.noise / power, sigma2=system.sigma2 / power, users=users
+    equal = np.abs(amplitudes - 1).max() < 1e-6
+    return responses(system, stages) if equal else responses_for(system, amplitudes, stages)
+
+
+def _doubts(point: Point, unit: Any, stages: int, by_default: bool) -> Iterator[str]:
+    """What is known to go wrong before any frame is looked at."""
+    rule, users = point.system.rule, unit.shape[-1]
+    if rule.reaction == "cancelled":
+        if (ratio := unusual_interference(unit)) is not None:
+            yield (
+                f"S is far from a random code: its columns interfere {ratio:.2g} times as much. "
+                f"{point.detector} assumes a random one, so its bits and LLRs may be "
+                f"far off; {_ADVICE}"
+            )
+        elif (
+            stages
+            and users > 1
+            and users * point.system.constellation.dimensions < _FEWEST_DIMENSIONS
+        ):
+            yield (
+                f"{point.detector} assumes many users, so with {users} its LLRs are not "
+                f"calibrated; {_ADVICE}"
+            )
+    if by_default and isinstance(rule, GenericRule):
+        given, *others = {len(rule.matched_gain), len(rule.cancellation), len(rule.self_feedback)}
+        if not others and given not in (1, stages + 1):
+            yield (
+                f"this rule ends at stage {given - 1}, and {stages} were run; pass "
+                f"stages={given - 1}"
+            )
+
+
+def _misfit_warning(point: Point, residual: Array, misfit: Array, square: bool) -> str:
+    which = (
+        f"{misfit.sum():,} of {len(misfit):,} frames, marked in .misfit,"
+        if misfit.any()
+        else "the frames"
+    )
+    size = np.median(residual[misfit]) if misfit.any() else residual.mean()
+    causes = ["the symbols have unit mean energy", "the noise includes any error in S"]
+    causes += ["y has a frame in each row, not in each column"] * square
+    other = (
+        ""
+        if point.detector == "lmmse"
+        else (
+            f". If so, {point.detector} fails here: use "
+            f"{'lmmse' if point.detector == 'ep' else 'ep or lmmse'}"
         )
-    return responses(system, stages)
+    )
+    return (
+        f"{which} do not fit: the residual |y - S x|² is {size:.3g} times the noise, "
+        "which is more than "
+        f"the LLRs admit. Check that {', and that '.join(causes)}{other}"
+    )

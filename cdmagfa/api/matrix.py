@@ -1,4 +1,4 @@
-"""A user's own S: taking out its column scales, and telling whether it is like a random code.
+"""A user's own S: its column scales, and whether it is like a random code.
 
 S is one matrix, dense or sparse, or a dense stack with the frame as its first axis.
 """
@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import chdtr, chdtrc, stdtr
 
+from cdmagfa.api.arguments import in_double
 from cdmagfa.errors import InputError
 from cdmagfa.model.arrays import Array
 
@@ -20,18 +21,34 @@ _UNLIKE_RANDOM = 0.3
 _COLUMNS_SAMPLED, _FRAMES_SAMPLED = 256, 64
 
 
-def unit_columns(matrix: Any) -> tuple[Any, Array]:
-    """S with columns of unit norm, and the norms that they had."""
-    norms = np.sqrt((abs(matrix) ** 2).sum(axis=matrix.ndim - 2))
-    if not norms.all():
-        *frame, column = np.argwhere(norms == 0)[0]
-        where = f" in frame {frame[0]}" if frame else ""
+def column_norms(matrix: Any) -> Array:
+    """[matrix, user]."""
+    if matrix.ndim == 2:
+        squares = np.atleast_2d((abs(matrix) ** 2).sum(axis=0))
+    else:
+        squares = np.concatenate(
+            [_energies(matrix[at : at + 64]) for at in range(0, len(matrix), 64)]
+        )
+    if not squares.all():
+        frame, column = np.argwhere(squares == 0)[0]
+        where = f" in frame {frame}" if matrix.ndim == 3 else ""
         raise InputError(f"column {column} of S is zero{where}, so y says nothing of that user")
-    if np.abs(norms - 1).max() < 1e-6:  # Unit columns, even if they were once float32.
-        return matrix, np.ones_like(norms)
+    return np.sqrt(squares)
+
+
+def _energies(stack: Array) -> Array:
+    parts = np.ascontiguousarray(in_double(stack)).view(float)
+    return (
+        np.einsum("fnk,fnk->fk", parts, parts).reshape(len(stack), stack.shape[2], -1).sum(axis=2)
+    )
+
+
+def unit_sample(matrix: Any, norms: Array) -> Any:
+    """S with unit columns; of a stack, frames from all over it."""
     if sparse.issparse(matrix):
-        return matrix @ sparse.diags_array(1 / norms), norms
-    return matrix / norms[..., None, :], norms
+        return matrix @ sparse.diags_array(1 / norms[0])
+    step = math.ceil(len(norms) / _FRAMES_SAMPLED)
+    return matrix / norms if matrix.ndim == 2 else matrix[::step] / norms[::step, None]
 
 
 def check_mean(unit: Any) -> None:
@@ -62,7 +79,7 @@ def unusual_interference(unit: Any) -> float | None:
         part = unit[:, columns]
         gram = (part.conj().T @ part).toarray()[None]
     else:
-        part = unit.reshape(-1, chips, users)[:_FRAMES_SAMPLED][..., columns]
+        part = unit.reshape(-1, chips, users)[..., columns]
         gram = part.conj().mT @ part
     first, second = np.triu_indices(len(columns), 1)
     squares = chips * np.abs(gram[:, first, second]) ** 2

@@ -23,7 +23,10 @@ def _parameters(command: Command) -> list[click.Parameter]:
         return click.Option(names, **settings)
 
     sweep = "A value, '[a, b]', or FROM:STEP:TO."
-    detectors = "hard-pic, soft-pic, hard-orc-pic, soft-orc-pic or bp. Repeatable."
+    detectors = (
+        "hard-pic, soft-pic, hard-orc-pic, soft-orc-pic, bp, zf, lmmse, oamp, ep, ml or "
+        "single-user. Repeatable."
+    )
     modulations = "Such as bpsk (the default), qpsk, 4-pam or 16-qam."
     sizes = [
         option("--chips", multiple=True, metavar="N", help=f"The simulated size. {sweep}"),
@@ -41,6 +44,12 @@ def _parameters(command: Command) -> list[click.Parameter]:
             multiple=True,
             metavar="RHO",
             help=f"Between neighbouring chips or antennas. {sweep}",
+        ),
+        option(
+            "--channels",
+            type=click.Path(),
+            metavar="FILE",
+            help="Your own matrices, which set beta and the size.",
         ),
         *(sizes if command.simulates else []),
         option("--stages", metavar="T", help="The last stage; stage 0 is the matched filter."),

@@ -42,6 +42,7 @@ class Request:
     ebn0_db: tuple[str, ...]
     modulation: tuple[str, ...]
     correlation: tuple[str, ...]
+    channels: str | None
     chips: tuple[str, ...] = ()
     trials: str | None = None
     stages: str | None
@@ -65,6 +66,8 @@ class Request:
             values = [option_override(key, text, flag).value for text in texts]
             if values:
                 yield Override(key, values if len(values) > 1 else values[0], flag)
+        if self.channels is not None:
+            yield Override("channels.file", self.channels, "--channels")
         for setting in self.settings:
             key, equals, text = setting.partition("=")
             if not equals or not key.strip():
@@ -92,6 +95,8 @@ def run_request(command: Command, request: Request) -> int:
     if request.check and options.shard.count > 1:
         raise InputError("--check needs the whole run; pass it to gfa merge instead")
     plan = Plan(command, loaded.config)
+    if loaded.config.channels and not request.quiet:
+        console.say(loaded.config.channels.reading)
     for warning in loaded.warnings:
         console.warn(warning)
     interrupts.check()

@@ -56,6 +56,10 @@ class Command(ABC):
         """Raise `draft.refuse(…)` for a config that this command cannot run."""
         return
 
+    def simulated(self, config: Config) -> Config:
+        """With every detector that it must be able to simulate."""
+        return config
+
     def check_machine(self, config: Config) -> None:
         """Raise InputError if its units cannot run on this machine."""
         if self.simulates and config.simulation.kernel != "auto":
@@ -67,7 +71,7 @@ class Command(ABC):
     def jobs(self, config: Config) -> Jobs:
         """In the order of their rows."""
 
-    def derive(self, tables: Tables) -> Tables:
+    def derive(self, config: Config, tables: Tables) -> Tables:
         return {}
 
     def summary(self, config: Config, tables: Tables) -> list[str]:

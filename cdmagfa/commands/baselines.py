@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, ClassVar
 
-from cdmagfa.commands.base import Arrays, Command, Figures, Jobs
+from cdmagfa.commands.base import Arrays, Figures, Jobs
+from cdmagfa.commands.curves import REQUIRED, Curves
 from cdmagfa.report.tables import Layout, Tables
 
 if TYPE_CHECKING:
@@ -14,15 +15,19 @@ if TYPE_CHECKING:
 BASELINES = Layout("baselines", "ber")
 
 
-class Baselines(Command):
+class Baselines(Curves):
     name = "baselines"
     purpose = "Tabulate the single-user bound, the linear receivers and the optimal detector."
     example = "gfa baselines --beta 0.5 --ebn0-db '{from: 0, to: 12, step: 1}'"
     defaults: ClassVar = {"detector": "bp"}  # required by the schema, and unused
-    tables = (BASELINES,)
+    tables = (BASELINES, REQUIRED)
     shown = "ber"
 
     def validate(self, config: Config, draft: Draft) -> None:
+        from cdmagfa.commands.jobs.points import reference_points
+
+        if reason := reference_points(config, self.name)[0].system.lacks_theory:
+            raise draft.refuse(("channels",), reason)
         if not config.users.model().informed:
             problem = (
                 "gfa baselines covers every modulation, fading law and correlation, but the "

@@ -33,6 +33,13 @@ class Channel(Command):
     other_plots = (r"channel_\d+",)
 
     def validate(self, config: Config, draft: Draft) -> None:
+        from cdmagfa.commands.jobs.points import points
+
+        for point in points(config):
+            if "gfa" not in point.system.predictions:
+                why = point.system.lacks_theory or "it is not a coefficient rule"
+                problem = f"gfa channel needs the GFA, which does not cover {point.detector}: {why}"
+                raise draft.refuse(("detector",), problem)
         if config.stages > limits.CHANNEL_STAGES:
             problem = f"gfa channel takes at most {limits.CHANNEL_STAGES} stages"
             raise draft.refuse(("stages",), problem)

@@ -7,6 +7,7 @@ import numpy as np
 
 from cdmagfa.commands.base import Command
 from cdmagfa.commands.jobs.points import points
+from cdmagfa.commands.jobs.simulation import simulation_jobs
 from cdmagfa.config import limits
 from cdmagfa.config.load import Draft
 from cdmagfa.config.schema import Config
@@ -45,6 +46,11 @@ def require_stationary_theory(command: Command, config: Config, draft: Draft) ->
     def refuse(key: str, what: str) -> Exception:
         return draft.refuse((key,), f"gfa {command.name} cannot take {what}. {_STATIONARY_COVER}")
 
+    if config.channels:
+        problem = (
+            f"gfa {command.name} does not cover a file's matrices; run gfa theory with many stages"
+        )
+        raise draft.refuse(("channels",), problem)
     users = config.users.model()
     if users.p_plus != 0.5:
         raise refuse("users", f"p_plus {users.p_plus:g}")
@@ -52,6 +58,8 @@ def require_stationary_theory(command: Command, config: Config, draft: Draft) ->
         raise refuse("users", "a receiver that does not know the amplitudes")
     if any(config.correlation):
         raise refuse("correlation", "correlation")
+    if not config.channel(0).is_white:
+        raise refuse("simulation", f"{config.simulation.spreading} spreading")
     for point in points(config, with_load=False):
         system, rule = point.system, point.system.rule
         if rule.reaction is None:
@@ -89,6 +97,13 @@ def check_modulation(config: Config, draft: Draft) -> list[str]:
             problem = f"{detector.name}: {error}; give the rule a positive signal_gain"
             raise draft.refuse(("detector",), problem) from error
     return warnings
+
+
+def check_reach(config: Config, draft: Draft) -> None:
+    """Refuse a detector that would take too long on frames of this size."""
+    for job in simulation_jobs(config):
+        if reason := job.finite.out_of_reach(limits.FRAME_SECONDS):
+            raise draft.refuse(("simulation", "chips"), f"{job.point.detector} {reason}")
 
 
 def load_warnings(config: Config, draft: Draft) -> list[str]:

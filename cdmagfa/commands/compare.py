@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from cdmagfa.commands.base import Arrays, Command, Figures, Jobs
+from cdmagfa.commands.base import Arrays, Figures, Jobs
 from cdmagfa.commands.baselines import BASELINES
+from cdmagfa.commands.curves import REQUIRED, Curves
 from cdmagfa.commands.simulate import SIMULATE
-from cdmagfa.commands.theory import THEORY, Theory
+from cdmagfa.commands.theory import THEORY, Theory, predictions, require_methods
 from cdmagfa.report.summary import text_table
+from cdmagfa.report.sweeps import best_predictions, gap_cell
 from cdmagfa.report.tables import POINT, Layout, Row, Tables, grouped
 
 if TYPE_CHECKING:
@@ -26,20 +28,20 @@ EXTRAPOLATION = Layout(
 )
 
 
-class Compare(Command):
+class Compare(Curves):
     name = "compare"
     purpose = "Simulate and predict, side by side."
     example = "gfa compare fig1a --check"
     simulates = True
-    tables = (COMPARE, SIMULATE, THEORY, EXTRAPOLATION, BASELINES)
+    tables = (COMPARE, SIMULATE, THEORY, EXTRAPOLATION, BASELINES, REQUIRED)
     derived = ("compare", "extrapolation")
-    shown = "chips stage simulation se gfa z_gfa de z_de"
-    plot_inputs = ("simulate", "theory")
+    shown = "chips stage simulation se gfa z_gfa ratio_gfa de z_de ratio_de"
+    plot_inputs = ("simulate",)
     other_plots = ("extrapolation",)
     check_help = "Exit with status 3 if |z| > 4 against the GFA."
 
     def validate(self, config: Config, draft: Draft) -> None:
-        Theory().validate(config, draft)
+        require_methods(config, draft)
         if config.simulation.trials < 2:
             raise draft.refuse(("simulation", "trials"), "a z-score needs at least 2 trials")
 
@@ -48,29 +50,38 @@ class Compare(Command):
 
         return [*simulation_jobs(config), *Theory().jobs(config)]
 
-    def derive(self, tables: Tables) -> Tables:
+    def derive(self, config: Config, tables: Tables) -> Tables:
         from cdmagfa.report.comparison import compare_rows, extrapolation_rows
 
         both = tables.get("simulate", []), tables.get("theory", [])
-        return {"compare": compare_rows(*both), "extrapolation": extrapolation_rows(*both)}
+        own = {"compare": compare_rows(*both), "extrapolation": extrapolation_rows(*both)}
+        return own | super().derive(config, tables)
+
+    def by_stage(self, tables: Tables) -> str:
+        rows = _side_by_side(tables.get("simulate", []), tables.get("compare", []))
+        return text_table(self.name, rows, self.shown)
 
     def summary(self, config: Config, tables: Tables) -> list[str]:
-        blocks = [text_table(self.name, _side_by_side(tables.get("compare", [])), self.shown)]
+        blocks = super().summary(config, tables)
         if fits := tables.get("extrapolation"):
-            method = min((row["method"] for row in fits), key=("gfa", "de").index)
-            rows = [row for row in fits if row["method"] == method]
+            rows = best_predictions(fits)
             shown = "method stage ber_limit ber_limit_se ber_theory z"
             title = "Extrapolated to infinite N, from BER = limit + slope / N:\n"
             blocks.append(title + text_table("extrapolation", rows, shown))
         return blocks
 
     def notes(self, config: Config, tables: Tables) -> list[str]:
-        from cdmagfa.report.verdict import worst_stage
+        from cdmagfa.report.verdict import verdicts
 
-        exact = {each.name for each in config.detector if each.rule.reaction == "cancelled"}
-        by_method = grouped(tables.get("compare", []), "method").values()
-        verdicts = [worst_stage(rows, tables.get("extrapolation", []), exact) for rows in by_method]
-        return Theory().notes(config, tables) + verdicts
+        reacting = {
+            p.detector
+            for p in predictions(config)
+            if "gfa" in p.system.predictions and p.system.rule.reaction != "cancelled"
+        }
+        exact = {each.name for each in config.detector} - reacting
+        return Theory().notes(config, tables) + verdicts(
+            tables.get("compare", []), tables.get("extrapolation", []), exact
+        )
 
     def figures(self, tables: Tables, arrays: Arrays) -> Figures:
         from cdmagfa.report.plots import curves
@@ -83,23 +94,32 @@ class Compare(Command):
     def cannot_check(self, config: Config) -> str | None:
         if "gfa" not in config.theory.method:
             return "--check tests against the GFA; add gfa to theory.method"
+        if not any(predictions(config).values()):
+            return "--check tests against the theory, and none covers these detectors"
         return None
 
     def failed_check(self, tables: Tables) -> str | None:
         from cdmagfa.report.comparison import Z_LIMIT
 
-        rows = tables.get("compare", [])
-        if any(abs(row["z"]) > Z_LIMIT for row in rows if row["method"] == "gfa"):
-            return f"the simulation is more than {Z_LIMIT:g} standard errors from the GFA"
+        worst = max(
+            (row["z"] for row in best_predictions(tables.get("compare", []))), key=abs, default=0
+        )
+        if abs(worst) > Z_LIMIT:
+            return (
+                f"the simulation is more than {Z_LIMIT:g} standard errors from the "
+                f"theory (z = {worst:+.1f})"
+            )
         return None
 
 
-def _side_by_side(compare: list[Row]) -> list[Row]:
-    merged = []
-    for methods in grouped(compare, *POINT, "chips", "stage").values():
-        row = methods[0] | {"simulation": methods[0]["ber_simulation"]}
-        row["se"] = row["ber_simulation_se"]
-        for each in methods:
-            row |= {each["method"]: each["ber_theory"], f"z_{each['method']}": each["z"]}
+def _side_by_side(simulate: list[Row], compare: list[Row]) -> list[Row]:
+    merged, keys = [], (*POINT, "chips", "stage")
+    predicted = grouped(compare, *keys)
+    for place, (found,) in grouped(simulate, *keys).items():
+        row = found | {"simulation": found["ber"], "se": found["ber_se"]}
+        for each in predicted.get(place, []):
+            # A baseline shares the column of density evolution, for lack of room.
+            method, (kind, gap) = "gfa" if each["method"] == "gfa" else "de", gap_cell(each)
+            row |= {method: each["ber_theory"], f"{kind}_{method}": gap}
         merged.append(row)
     return merged

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, ClassVar
 
-from cdmagfa.commands.base import Arrays, Command, Figures, Jobs
+from cdmagfa.commands.base import Arrays, Figures, Jobs
 from cdmagfa.commands.baselines import BASELINES
+from cdmagfa.commands.curves import REQUIRED, Curves
 from cdmagfa.commands.theory import Theory
+from cdmagfa.config import limits
 from cdmagfa.errors import InputError
 from cdmagfa.optimisation import MISSING_JAX, has_jax
 from cdmagfa.report import design as report
 from cdmagfa.report.summary import text_table
-from cdmagfa.report.tables import Layout, Tables
+from cdmagfa.report.sweeps import SMALL_CHIPS, at_last_stage
+from cdmagfa.report.tables import Layout, Tables, grouped
 
 if TYPE_CHECKING:
     from cdmagfa.commands.jobs.points import TableJob
@@ -23,11 +26,12 @@ DESIGN = Layout(
     "design",
     "method:str stage:int ber ber_se",
     added="ser chips:int ber_low ber_high errors:int trials:int frame_errors:int converged:bool",
+    newer="stopped_by:str matrix_inverses:int vector_inverses:int products:int",
 )
 COEFFICIENTS = Layout("coefficients", "coefficient:str stage:int lag:int value")
 
 
-class Design(Command):
+class Design(Curves):
     name = "design"
     purpose = "Design a generic rule for the least BER at the last stage."
     remarks = (
@@ -41,12 +45,11 @@ class Design(Command):
         "design": {},
     }
     simulates = True
-    tables = (DESIGN, COEFFICIENTS, BASELINES)
-    shown = "method chips ber ber_se"
+    tables = (DESIGN, COEFFICIENTS, BASELINES, REQUIRED)
+    shown = "method chips stage ber ber_se"
     plot_inputs = ("coefficients",)
 
     def validate(self, config: Config, draft: Draft) -> None:
-        from cdmagfa.config import limits
 
         if not 1 <= config.stages <= limits.DESIGN_STAGES:
             problem = f"a design has 1 to {limits.DESIGN_STAGES} stages, not {config.stages}"
@@ -63,6 +66,19 @@ class Design(Command):
             raise draft.refuse(("theory", "method"), "a design is judged by the GFA; add gfa")
         if config.simulation.trials < 2:
             raise draft.refuse(("simulation", "trials"), "an error bar needs at least 2 trials")
+        if (
+            config.channels
+            and config.constellation.dimensions * config.beta[0] * config.simulation.chips[0]
+            > limits.DESIGN_ORDER
+        ):
+            raise draft.refuse(
+                ("channels",), f"a design takes at most {limits.DESIGN_ORDER} real users"
+            )
+
+    def simulated(self, config: Config) -> Config:
+        from cdmagfa.commands.jobs.design import stand_in
+
+        return config.model_copy(update={"detector": [stand_in(config), *config.detector]})
 
     def check_machine(self, config: Config) -> None:
         super().check_machine(config)
@@ -70,29 +86,67 @@ class Design(Command):
             raise InputError(MISSING_JAX)
 
     def jobs(self, config: Config) -> Jobs:
-        from cdmagfa.commands.jobs.design import JudgingJob, search_job
+        from cdmagfa.commands.jobs.design import JudgingJob, on_part, search_job, split
         from cdmagfa.commands.jobs.simulation import simulation_jobs
         from cdmagfa.commands.jobs.states import baselines_jobs
 
         def measure(detectors: list[Detector]) -> list[TableJob]:
-            judged = config.model_copy(update={"detector": detectors})
-            theory = [job for job in Theory().jobs(judged) if job.table == "theory"]
-            return [*theory, *simulation_jobs(judged)]
+            judged = on_part(config, split(config)[2]).model_copy(update={"detector": detectors})
+            # A file's matrices are seldom large enough for the theory; gfa compare tells.
+            theory = (
+                []
+                if config.channels
+                else [job for job in Theory().jobs(judged) if job.table == "theory"]
+            )
+            simulated = (
+                job
+                for job in simulation_jobs(judged)
+                if not job.finite.out_of_reach(limits.FRAME_SECONDS)
+            )
+            return [*theory, *simulated]
 
         search = search_job(config)
-        return [search, JudgingJob(search, measure), *baselines_jobs(config)]
+        return [
+            search,
+            JudgingJob(search, measure),
+            *([] if config.channels else baselines_jobs(config)),
+        ]
 
     def summary(self, config: Config, tables: Tables) -> list[str]:
         if "design" not in tables:
             return []
-        rows = report.last_stage(tables["design"], tables.get("baselines", []))
+        main, required = super().summary(config, tables)
         return [
+            main,
+            required,
+            report.cost_text(tables["design"]),
             report.coefficient_text(tables["coefficients"]),
-            f"At stage {config.stages}:\n{text_table(self.name, rows, self.shown)}",
         ]
 
+    def by_stage(self, tables: Tables) -> str:
+        from cdmagfa.report.required import with_baselines
+
+        rows = at_last_stage(with_baselines(tables["design"], tables.get("baselines", [])))
+        by_detector = [row for own in grouped(rows, "detector").values() for row in own]
+        return text_table(self.name, by_detector, self.shown)
+
     def notes(self, config: Config, tables: Tables) -> list[str]:
-        notes = Theory().notes(config, tables) + report.verdicts(tables.get("design", []))
+        from cdmagfa.commands.jobs.design import split
+
+        notes = (
+            report.split_note(split(config)) if config.channels else Theory().notes(config, tables)
+        )
+        notes += report.verdicts(tables.get("design", []))
+        sizes = config.simulation
+        if (
+            sizes.column_norms == "ignored"
+            and min(sizes.chips) < SMALL_CHIPS
+            and not config.channel(max(config.correlation)).has_unit_columns
+        ):
+            notes.append(
+                "At this size the column norms matter; for a fair bp, set "
+                "simulation.column_norms: known."
+            )
         if config.sigma2 != ["matched"]:
             notes.append("The references share this sigma2, and may do better with a matched one.")
         return notes

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from cdmagfa.commands.base import Arrays, Command, Figures, Jobs
+from cdmagfa.commands.base import Arrays, Figures, Jobs
 from cdmagfa.commands.baselines import BASELINES
+from cdmagfa.commands.curves import REQUIRED, Curves
 from cdmagfa.report.tables import Layout, Tables
 
 if TYPE_CHECKING:
@@ -16,23 +17,24 @@ SIMULATE = Layout(
     "spreading:str chips:int users:int stage:int ber ber_se ber_low ber_high errors:int bits:int "
     "trials:int overlap",
     added="ser frame_errors:int",
+    newer="column_norms:str stopped_by:str",
 )
 
 
-class Simulate(Command):
+class Simulate(Curves):
     name = "simulate"
     purpose = "Simulate finite systems by Monte Carlo."
     example = "gfa simulate --detector soft-pic --beta 0.5 --ebn0-db 8 --chips 1000"
     simulates = True
-    tables = (SIMULATE, BASELINES)
+    tables = (SIMULATE, BASELINES, REQUIRED)
     shown = "chips stage ber ber_se ber_low ber_high errors trials"
 
     def jobs(self, config: Config) -> Jobs:
         from cdmagfa.commands.jobs.simulation import simulation_jobs
         from cdmagfa.commands.jobs.states import baselines_jobs
 
-        # Only the plots of a sweep show baselines.
-        baselines = baselines_jobs(config)
+        # Only the plots of a sweep show baselines, and on a file they would need its warnings.
+        baselines = [] if config.channels else baselines_jobs(config)
         return [*simulation_jobs(config), *(baselines if len(baselines) > 1 else [])]
 
     def figures(self, tables: Tables, arrays: Arrays) -> Figures:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from cdmagfa.commands.base import Arrays, Command, Figures, Jobs
+from cdmagfa.commands.base import Arrays, Figures, Jobs
 from cdmagfa.commands.baselines import BASELINES
+from cdmagfa.commands.curves import REQUIRED, Curves
 from cdmagfa.report.tables import Layout, Tables
 
 if TYPE_CHECKING:
+    from cdmagfa.commands.jobs.points import Point
     from cdmagfa.config.load import Draft
     from cdmagfa.config.schema import Config
 
@@ -17,42 +19,80 @@ THEORY = Layout(
 )
 
 
-class Theory(Command):
+class Theory(Curves):
     name = "theory"
     purpose = "Predict the BER by stage: the GFA and density evolution."
     example = "gfa theory --detector hard-pic --beta '[0.5, 0.7]' --ebn0-db 8"
-    tables = (THEORY, BASELINES)
+    tables = (THEORY, BASELINES, REQUIRED)
     shown = "method stage ber ber_se"
 
     def validate(self, config: Config, draft: Draft) -> None:
-        if config.theory.method == ["de"] and any(config.correlation):
-            problem = "density evolution covers only correlation 0; add gfa, which covers any"
-            raise draft.refuse(("theory", "method"), problem)
+        predicted = predictions(config)
+        require_methods(config, draft)
+        if not any(predicted.values()):
+            raise draft.refuse(("detector",), f"{_lack(predicted)}; gfa simulate runs any detector")
 
     def jobs(self, config: Config) -> Jobs:
         from cdmagfa.commands.jobs.gfa import gfa_job
-        from cdmagfa.commands.jobs.points import points
-        from cdmagfa.commands.jobs.states import DensityEvolutionJob, baselines_jobs
+        from cdmagfa.commands.jobs.states import (
+            DensityEvolutionJob,
+            FromBaselineJob,
+            baselines_jobs,
+        )
 
-        for point in points(config):
-            for method in config.theory.method:
-                if method in point.system.rule.predictions(point.system):
-                    sampled = method == "gfa"
-                    yield (
-                        gfa_job(config, point)
-                        if sampled
-                        else DensityEvolutionJob(point, config.stages)
-                    )
+        exact = {"de": DensityEvolutionJob, "baseline": FromBaselineJob}
+        for point, methods in predictions(config).items():
+            for method in methods:
+                yield (
+                    exact[method](point, config.stages)
+                    if method in exact
+                    else gfa_job(config, point)
+                )
         yield from baselines_jobs(config)
 
     def notes(self, config: Config, tables: Tables) -> list[str]:
-        if "de" in config.theory.method and any(config.correlation):
-            return [
-                "Density evolution does not cover correlation, and is left out where there is any."
-            ]
-        return []
+        predicted, notes = predictions(config), []
+        if "de" in config.theory.method and ["gfa"] in predicted.values():
+            notes.append(
+                "Density evolution does not cover correlation, a file or whitening, and "
+                "is left out there."
+            )
+        if not all(predicted.values()):
+            notes.append(f"Note that {_lack(predicted)}.")
+        return notes
 
     def figures(self, tables: Tables, arrays: Arrays) -> Figures:
         from cdmagfa.report.plots import curves
 
         return curves.figures(self.name, tables.get("theory", []), tables.get("baselines", []))
+
+
+def predictions(config: Config) -> dict[Point, list[str]]:
+    """`theory.method` chooses for the detectors that the GFA covers. Others have one, or none."""
+    from cdmagfa.commands.jobs.points import points
+
+    found = {point: point.system.predictions for point in points(config)}
+    return {
+        point: [method for method in config.theory.method if method in own]
+        if "gfa" in own
+        else list(own)
+        for point, own in found.items()
+    }
+
+
+def require_methods(config: Config, draft: Draft) -> None:
+    if any(
+        point.system.predictions and not methods for point, methods in predictions(config).items()
+    ):
+        problem = "density evolution covers only correlation 0, and no file or whitening; add gfa"
+        raise draft.refuse(("theory", "method"), problem)
+
+
+def _lack(predicted: dict[Point, list[str]]) -> str:
+    lacking = [point for point, methods in predicted.items() if not methods]
+    names = dict.fromkeys(point.detector for point in lacking)
+    somewhere = any(methods and point.detector in names for point, methods in predicted.items())
+    reason = next(
+        (f" ({point.system.lacks_theory})" for point in lacking if point.system.lacks_theory), ""
+    )
+    return f"there is no prediction for {', '.join(names)}{' at some points' * somewhere}{reason}"

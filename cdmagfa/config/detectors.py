@@ -8,7 +8,8 @@ from cdmagfa.config import limits, values
 from cdmagfa.config.names import detector_name
 from cdmagfa.config.values import Problem, inside
 from cdmagfa.model.custom_transfer import PREFIX, custom_transfer
-from cdmagfa.model.detectors import BUILT_IN, GenericRule, Receiver
+from cdmagfa.model.detectors import BUILT_IN, GenericRule
+from cdmagfa.model.receiver import Receiver
 from cdmagfa.model.transfer import TRANSFERS, Transfer
 
 _KEYS = (
@@ -17,8 +18,7 @@ _KEYS = (
     "matched_gain",
     "cancellation",
     "self_feedback",
-    "field_memory",
-    "signal_gain",
+    *GenericRule.OPTIONAL,
     "kinks",
 )
 _Rows = tuple[tuple[float, ...], ...]
@@ -32,7 +32,7 @@ class Detector:
     def to_config(self) -> Any:
         if not isinstance(self.rule, GenericRule):
             return self.name
-        optional = {"field_memory": self.rule.field_memory, "signal_gain": self.rule.signal_gain}
+        optional = {key: getattr(self.rule, key) for key in GenericRule.OPTIONAL}
         return {
             "name": self.name,
             "transfer": self.rule.transfer.name,
@@ -74,7 +74,12 @@ def _detector(value: Any) -> Detector:
     self_feedback = tuple(tuple(0.0 - entry for entry in row) for row in cancellation)
     if "self_feedback" in given:
         self_feedback = inside("self_feedback", _matrix, given["self_feedback"])
-    memory = inside("field_memory", _by_stage, given.get("field_memory", 0))
+    memory, whitening, cancelled = (
+        tuple(found) if any(found := inside(key, _by_stage, given.get(key, 0))) else ()
+        for key in ("field_memory", "whitening", "field_cancellation")
+    )
+    if min(whitening, default=0) < 0:
+        raise Problem("it is a variance, and cannot be negative", "whitening")
     signal_gain = []
     if given.get("signal_gain") is not None:
         signal_gain = inside("signal_gain", _by_stage, given["signal_gain"])
@@ -83,8 +88,10 @@ def _detector(value: Any) -> Detector:
         tuple(matched_gain),
         cancellation,
         self_feedback,
-        tuple(memory) if any(memory) else (),
+        memory,
         tuple(signal_gain),
+        whitening,
+        cancelled,
     )
     return Detector(name, rule)
 

@@ -26,3 +26,10 @@ RICIAN_FACTOR = 1e6
 LOGNORMAL_DB = 20.0
 NAME_LENGTH = 80
 JOBS = 4096
+BER = (1e-300, 0.49)
+TARGETS = 16
+CHANNEL_BYTES = 4 << 30
+"""Of a file's matrices, once they are decompressed."""
+FRAME_SECONDS = 60
+DESIGN_ORDER = 2048
+"""The real users of a file's matrix, or of one that a design inverts."""

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from cdmagfa.config import limits
 from cdmagfa.config.bundled import bundled_config
+from cdmagfa.config.channels import as_mapping
 from cdmagfa.config.schema import SECTIONS, Config
 from cdmagfa.config.text import read_text
 from cdmagfa.config.values import Location, Problem, canonical_key, count
@@ -96,12 +97,17 @@ class Draft:
         stem = stem.lstrip(".~ ")[: limits.NAME_LENGTH] or "run"
         # Keys that start with x- are free, to hold anchors.
         self.settings = {"name": stem} | {k: v for k, v in settings.items() if k[:2] != "x_"}
+        if channels := as_mapping(self.settings.get("channels")):
+            if isinstance(file := channels.get("file"), str):
+                channels["file"] = str(path.parent / os.path.expanduser(file))  # noqa: PTH111 (never raises)
+            self.settings["channels"] = channels
 
     def assign(self, location: Location, value: Any, origin: str) -> None:
         if len(location) == 1 and location[0] in SECTIONS and isinstance(value, Mapping):
             for key, item in value.items():
                 self.assign((*location, canonical_key(key)), item, origin)
             return
+        value = as_mapping(value) if location == ("channels",) else value
         parent = self.settings.get(str(location[0]))
         if len(location) > 1 and parent is not None and not isinstance(parent, Mapping):
             problem = f"{location[0]} has no keys of its own here; set it whole"
@@ -151,7 +157,8 @@ def _safe(text: str) -> str:
 
 def folder_name(config: Config, overridden: list[Location]) -> str:
     """Built from the resolved values, so that `8 dB` and `8.0` lead to the same folder."""
-    resolved, parts = config.resolved(), {}
+    resolved, parts = config.model_dump(), {}
+    resolved["channels"] = config.channel(0).label  # The same after the file has moved.
     for location in sorted(set(overridden) - {("name",)}):
         path = [str(step) for step in location[: 2 if location[0] in SECTIONS else 1]]
         value = resolved[path[0]] if len(path) == 1 else resolved[path[0]][path[1]]

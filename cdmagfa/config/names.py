@@ -8,7 +8,7 @@ from cdmagfa.config.values import Problem
 from cdmagfa.model.constellations import CONSTELLATIONS
 from cdmagfa.model.detectors import BUILT_IN
 
-_DETECTORS = {"amp": "bp", "lama": "bp"}
+_DETECTORS = {"amp": "bp", "lama": "bp", "decorrelator": "zf", "mmse": "lmmse", "vamp": "oamp"}
 _MODULATIONS = {"2pam": "bpsk", "2psk": "bpsk", "4qam": "qpsk", "4psk": "qpsk"}
 
 

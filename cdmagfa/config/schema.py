@@ -2,18 +2,21 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, model_validator
 
 from cdmagfa.config import advice, limits, values
 from cdmagfa.config.amplitudes import parse_amplitude, write_amplitude
+from cdmagfa.config.channels import Channels, parse_channels
 from cdmagfa.config.detectors import Detector, parse_detectors, transfer_name
 from cdmagfa.config.names import modulation_name
 from cdmagfa.config.sweeps import Reader, sweep
 from cdmagfa.config.values import Problem
-from cdmagfa.model.channels import SPREADINGS
+from cdmagfa.model.channels import SPREADINGS, Channel
 from cdmagfa.model.constellations import BPSK, CONSTELLATIONS, Constellation
+from cdmagfa.model.receiver import Receiver
 from cdmagfa.model.users import AmplitudeLaw, Discrete, Users
 
 MATCHED = "matched"
@@ -64,6 +67,18 @@ def _tolerance(value: Any) -> float:
 
 def _probability(value: Any) -> float:
     return values.number(value, 1e-6, 1 - 1e-6, "%")
+
+
+def _ber(value: Any) -> float:
+    return values.number(value, *limits.BER, "%")
+
+
+def _targets(value: Any) -> list[float]:
+    return list(dict.fromkeys(values.listed(value, _ber, limits.TARGETS)))
+
+
+def _damping(value: Any) -> float:
+    return values.number(value, 0, 1)
 
 
 def _effort(value: Any) -> float:
@@ -121,6 +136,9 @@ class SimulationSection(_Section):
     kernel: Annotated[
         str, PlainValidator(_choice("kernel", ("auto", "avx512", "avx2", "neon", "portable")))
     ] = "auto"
+    column_norms: Annotated[str, PlainValidator(_choice("word", ("ignored", "known")))] = "ignored"
+    min_ber: Annotated[float | None, _optional(_ber)] = None
+    tolerance_at: Annotated[str, PlainValidator(_choice("word", ("all", "last")))] = "all"
 
 
 class TheorySection(_Section):
@@ -134,6 +152,11 @@ class DesignSection(_Section):
     memory: Annotated[int, PlainValidator(_count(0, limits.DESIGN_STAGES))] = 1
     starts: Annotated[int, PlainValidator(_count(1, limits.DESIGN_STARTS))] = 4
     effort: Annotated[float, PlainValidator(_effort)] = 1.0
+    inverses: Annotated[int, PlainValidator(_count(0, 1))] = 0
+
+
+class EpSection(_Section):
+    damping: Annotated[float, PlainValidator(_damping)] = 0.9
 
 
 class Config(_Section):
@@ -154,15 +177,43 @@ class Config(_Section):
     simulation: SimulationSection = SimulationSection()
     theory: TheorySection = TheorySection()
     design: DesignSection = DesignSection()
+    ep: EpSection = EpSection()
+    target_ber: Annotated[list[float] | None, _optional(_targets)] = None
+    channels: Annotated[
+        Channels | None,
+        _optional(parse_channels),
+        PlainSerializer(lambda channels: channels and channels.to_config()),
+    ] = None
 
     @property
     def constellation(self) -> Constellation:
         return CONSTELLATIONS[self.modulation]
 
+    def channel(self, correlation: float) -> Channel:
+        own = self.channels and self.channels.content
+        return own or SPREADINGS[self.simulation.spreading](correlation)
+
+    def tuned(self, detector: Detector) -> Receiver:
+        """With the settings of the section that bears its name."""
+        section = getattr(self, detector.name) if detector.rule.settings else {}
+        return replace(detector.rule, **dict(section))
+
     def resolved(self) -> dict[str, Any]:
-        """Every setting, as plain values that load back to the same config."""
+        """The settings, as plain values that load back to the same config."""
         absent = {"beta": not self.beta, "design": "design" not in self.model_fields_set}
-        return self.model_dump(exclude={key for key in absent if absent[key]})
+        exclude: dict[str, Any] = {name: _unused(getattr(self, name)) for name in SECTIONS}
+        exclude["simulation"] |= {"spreading"} if self.channels else set()
+        exclude |= dict.fromkeys(_unused(self) | {key for key in absent if absent[key]}, True)
+        return self.model_dump(exclude=exclude)
+
+
+def _unused(section: _Section) -> set[str]:
+    fields = type(section).model_fields
+    return {
+        key
+        for key in _WRITTEN_IF_USED
+        if key in fields and getattr(section, key) == fields[key].default
+    }
 
 
 SECTIONS: dict[str, type[_Section]] = {
@@ -170,7 +221,18 @@ SECTIONS: dict[str, type[_Section]] = {
     "simulation": SimulationSection,
     "theory": TheorySection,
     "design": DesignSection,
+    "ep": EpSection,
 }
+_WRITTEN_IF_USED = (
+    "ep",
+    "target_ber",
+    "channels",
+    "column_norms",
+    "min_ber",
+    "tolerance_at",
+    "inverses",
+)
+"""A design that is merged again must give the design.yaml of its own release."""
 
 
 def _homes(key: str) -> list[str]:

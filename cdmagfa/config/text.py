@@ -30,6 +30,10 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from error
     if len(data) > limits.FILE_BYTES:
         raise InputError(f"{path}: a config may have at most {limits.FILE_BYTES:,} bytes")
+    return decoded(data)
+
+
+def decoded(data: bytes) -> str:
     return data.decode(_encoding(data), errors="replace")
 
 

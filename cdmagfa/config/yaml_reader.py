@@ -58,7 +58,7 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> YamlError:
         problem = "the line is indented with a tab; indent with spaces"
     else:
         begun = error.context_mark and error.context_mark.line != line
-        since = f" ({error.context}, from line {error.context_mark.line + 1})" if begun else ""  # type: ignore[union-attr]
+        since = (f" ({error.context}, from line {error.context_mark.line + 1})") if begun else ""  # type: ignore[union-attr]
         problem = (
             f"not valid YAML: {error.problem}{since}; "
             "check the indentation, the brackets and quotes, and the space after each colon"

@@ -6,6 +6,7 @@ import math
 import pickle
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
@@ -14,7 +15,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cdmagfa.engine.call import Answer, Call, run_in_worker
+from cdmagfa.engine.parcels import Parcels
 from cdmagfa.errors import InputError, RunError
 
 _CONNECT_SECONDS = 10
@@ -104,7 +108,7 @@ class DaskBackend:
         self._own_client = isinstance(scheduler, str | Path)
         self._client = _connect(str(scheduler)) if self._own_client else scheduler
         self._executor = self._client.get_executor(pure=False)
-        self._warn = warn
+        self._warn, self._parcels = warn, Parcels(self._send_once)
         self._threads: int | None = None
         self._counted_at = -math.inf
 
@@ -132,13 +136,19 @@ class DaskBackend:
         )
 
     def submit(self, call: Call) -> Future[Answer]:
-        import cloudpickle
-
         try:
-            message = cloudpickle.dumps(_RunWhenLoaded(call))
+            message, buffers = self._parcels.pack(_RunWhenLoaded(call))
+        except RunError:
+            raise
         except Exception as error:
             raise RunError(f"Dask cannot be sent this work ({error}); run it locally") from error
-        return self._ask(lambda: self._executor.submit(pickle.loads, message))
+        return self._ask(lambda: self._executor.submit(pickle.loads, message, buffers=buffers))
+
+    def _send_once(self, data: np.ndarray) -> Any:
+        """As a task, since scattered data needs a worker to be there, and is lost with it."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._ask(lambda: self._client.submit(np.asarray, data, pure=False))
 
     def _ask(self, request: Callable[[], Any]) -> Any:
         if self._client.status != "running":

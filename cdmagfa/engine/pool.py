@@ -6,6 +6,7 @@ caller's script again.
 """
 
 import gc
+import mmap
 import os
 import pickle
 import signal
@@ -14,14 +15,22 @@ import sys
 import threading
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import suppress
+from functools import cache, cached_property
 from queue import SimpleQueue
+from tempfile import TemporaryFile
 from typing import IO
 
+import numpy as np
+
 from cdmagfa.engine.call import Answer, Call, explain, run_here, run_in_worker
+from cdmagfa.engine.parcels import Parcels
 from cdmagfa.threads import ONE_THREAD
 
 _START = "import sys; sys.path[:] = sys.argv[1:]; from cdmagfa.engine.pool import serve; serve()"
 _READY = b"cdmagfa worker\n"
+Place = tuple[int, int, int] | np.ndarray
+"""A part of the shared file, or without one the bytes themselves."""
+Message = tuple[bytes, list[Place]]
 
 
 class Pool:
@@ -33,15 +42,30 @@ class Pool:
         self._workers: list[_Worker] = []
         self._idle: list[_Worker] = []
         self._closed = False
+        self._parcels = Parcels(self._share)
+
+    @cached_property
+    def _shared(self) -> IO[bytes] | None:
+        """A file with no name, which all workers map. It ends with the last of them."""
+        with suppress(OSError):
+            return TemporaryFile() if os.name == "posix" else None
+        return None
+
+    def _share(self, data: np.ndarray) -> Place:
+        if self._shared is None:
+            return data
+        start = self._shared.seek(-self._shared.tell() % mmap.ALLOCATIONGRANULARITY, os.SEEK_CUR)
+        self._shared.write(data.data)
+        self._shared.flush()
+        return self._shared.fileno(), start, len(data)
 
     def submit(self, call: Call) -> Future[Answer]:
         return self._threads.submit(self._run, call)
 
     def _run(self, call: Call) -> Answer:
-        import cloudpickle  # It can send a lambda.
-
         try:
-            message = cloudpickle.dumps(call)
+            with self._lock:
+                message = self._parcels.pack(call)
         except Exception as error:
             return self._keep_here(call, explain(error))
         with self._lock:
@@ -50,7 +74,7 @@ class Pool:
             if self._idle:
                 worker = self._idle.pop()
             else:
-                self._workers.append(worker := _Worker())
+                self._workers.append(worker := _Worker(self._shared))
         try:
             answer = worker.ask(message)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError) as error:
@@ -87,6 +111,9 @@ class Pool:
                 worker.process.kill()
         self._threads.shutdown(cancel_futures=True)
         self.shrink(0)
+        if shared := vars(self).get("_shared"):
+            with suppress(OSError):
+                shared.close()
 
 
 def _block_interrupts() -> None:
@@ -96,18 +123,19 @@ def _block_interrupts() -> None:
 
 
 class _Worker:
-    def __init__(self) -> None:
+    def __init__(self, shared: IO[bytes] | None) -> None:
         self.process = subprocess.Popen(
             [sys.executable, "-c", _START, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | ONE_THREAD,
+            pass_fds=[shared.fileno()] if shared else [],
             # On Windows, that is what keeps Ctrl-C from it.
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self._greeted = False
 
-    def ask(self, message: bytes) -> Answer | str:
+    def ask(self, message: Message) -> Answer | str:
         requests, answers = self.process.stdin, self.process.stdout
         assert requests and answers
         # A site's start-up hooks may have printed something first.
@@ -133,7 +161,7 @@ def serve() -> None:
     nowhere = os.open(os.devnull, os.O_RDWR)
     os.dup2(nowhere, 0)
     os.dup2(2 if sys.stderr else nowhere, 1)
-    messages: SimpleQueue[bytes] = SimpleQueue()
+    messages: SimpleQueue[Message] = SimpleQueue()
 
     def listen() -> None:
         try:
@@ -151,8 +179,14 @@ def serve() -> None:
     os._exit(1)
 
 
-def _answer(message: bytes) -> Answer | str:
+@cache
+def _mapped(file: int, start: int, length: int) -> mmap.mmap:
+    return mmap.mmap(file, length, access=mmap.ACCESS_READ, offset=start)
+
+
+def _answer(message: Message) -> Answer | str:
     try:
-        return run_in_worker(pickle.loads(message))
+        buffers = [_mapped(*place) if isinstance(place, tuple) else place for place in message[1]]
+        return run_in_worker(pickle.loads(message[0], buffers=buffers))
     except Exception as error:
         return explain(error)

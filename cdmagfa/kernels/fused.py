@@ -6,7 +6,7 @@ The estimates and decisions are those of `model`, traced into the kernel.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, reduce
-from operator import or_, xor
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from cdmagfa.kernels.compiler import compile_kernel
 from cdmagfa.kernels.functions import where
 from cdmagfa.kernels.values import FLOAT, VECTOR, WIDTH, Value, traced, vector_code
 from cdmagfa.model.arrays import Array
-from cdmagfa.model.constellations import CONSTELLATIONS, Constellation
+from cdmagfa.model.constellations import CONSTELLATIONS
 from cdmagfa.model.estimators import Estimator
 from cdmagfa.model.system import System
 from cdmagfa.model.transfer import Transfer
@@ -41,13 +41,6 @@ def normals_kernel(transform: Callable[..., Any]) -> Callable[..., None]:
             store(second, at, values[1])
 
     return compile_kernel(normals, "void(i4[::1], i1[::1], i4[::1], f4, f4[::1], f4[::1])")
-
-
-def _wrong_bits(constellation: Constellation, sent: Any, decided: Any) -> list[Any]:
-    """A bit is wrong if an odd number of the boundaries that flip it part the two levels."""
-    crossed = [(sent > index) ^ (decided > index) for index in range(constellation.size - 1)]
-    flips = np.diff(constellation.labels, axis=0).T
-    return [reduce(xor, [crossed[index] for index in np.flatnonzero(bit)]) for bit in flips]
 
 
 @dataclass(frozen=True)
@@ -78,7 +71,7 @@ def _stage_step(variant: Variant) -> Any:
         estimates, variances = (
             estimator.with_variances(fields) if variant.with_variances else (estimator(fields), 0)
         )
-        bits = _wrong_bits(constellation, sent, estimator.decide(fields))
+        bits = constellation.differing_bits(sent, estimator.decide(fields))
         wrong = reduce(or_, bits).astype(float)
         terms: Any = (
             sum(bit.astype(float) for bit in bits),
@@ -157,8 +150,8 @@ def respond_and_count(
     estimator: Estimator,
     matched: Array,
     feedback: Array | None,
-) -> tuple[Array, Array, float, tuple[Array, int, float]]:
-    """A `Response`. Its outcome is each frame's wrong bits, the wrong symbols, and Σ a b x."""
+) -> tuple[Array, Array, tuple[Array, int, float, float]]:
+    """A `Response`. Its outcome is each frame's wrong bits, the wrong symbols, Σ a b x and Σ u²."""
     faded = isinstance(estimator.amplitude, np.ndarray)
     shape = type(estimator), estimator.transfer, estimator.constellation.name
     variant = Variant(*shape, faded, system.rule.uses_variance)
@@ -175,8 +168,7 @@ def respond_and_count(
     wrong_symbols, overlap, squares = _stage_kernel(variant)(
         *inputs, settings, gains, estimates, variance, wrong_bits
     )
-    counts = wrong_bits, round(wrong_symbols), overlap
-    return estimates, variance, squares / matched.size, counts
+    return estimates, variance, (wrong_bits, round(wrong_symbols), overlap, squares)
 
 
 def _with_room(rows: Array) -> Array:

@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-BYTE, SHORT, INT = ir.IntType(8), ir.IntType(16), ir.IntType(32)
+BYTE, SHORT, INT, LONG = (ir.IntType(bits) for bits in (8, 16, 32, 64))
 FLOAT, DOUBLE = ir.FloatType(), ir.DoubleType()
 WIDTH = 16
 """The floats in a vector that a kernel hands from one piece of vector code to the next."""
@@ -65,6 +65,8 @@ class Value:
     __lt__, __gt__, __ge__ = _comparison("<"), _comparison(">"), _comparison(">=")
     __lshift__, __rshift__, shift_signed = _operator("shl"), _operator("lshr"), _operator("ashr")
     __and__, __or__, __xor__ = _operator("and_"), _operator("or_"), _operator("xor")
+
+    equals = _comparison("==")
 
     def __rsub__(self, other: float) -> "Value":
         return self.like(other) - self
@@ -131,6 +133,10 @@ class Value:
         chosen = self.constant(INT, lanes).ir
         return self.wrap(self.builder.shuffle_vector(self.ir, (other or self).ir, chosen))
 
+    def bits(self) -> "Value":
+        """Floats as integers of their size."""
+        return self.view(INT if self.kind.element == FLOAT else LONG)
+
     def total(self, combine: Callable[["Value", "Value"], "Value"] = __add__) -> "Value":
         """The lanes combined, in an order that is the same on every CPU."""
         lanes = self.kind.count
@@ -156,7 +162,8 @@ class Value:
         return self.wrap(self.builder.gep(self.ir, [moved]))
 
     def as_pointer_to(self, kind: Any) -> "Value":
-        return self.wrap(self.builder.bitcast(self.ir, kind.as_pointer()))
+        cast = self.builder.inttoptr if _is_integer(self.kind) else self.builder.bitcast
+        return self.wrap(cast(self.ir, kind.as_pointer()))
 
     def load(self, lanes: int = 0) -> "Value":
         """A vector of that many elements, or else one element."""

@@ -18,3 +18,7 @@ def library_of(values: Coefficient) -> Any:
 def scaled(coefficient: Coefficient, values: Array) -> Array:
     """coefficient × values, with no pass over the array when the coefficient is 1."""
     return values if isinstance(coefficient, float) and coefficient == 1 else coefficient * values
+
+
+def frame_means(values: Array) -> Array:
+    return values.mean(axis=1, keepdims=True)

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 
 from cdmagfa.model.arrays import Array
+from cdmagfa.model.spectra import Spectrum, random_spectrum
+from cdmagfa.model.users import Discrete
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,27 @@ class Channel(ABC):
     @abstractmethod
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...], dimensions: int) -> Array:
         """Matrices [frame, chip, user], complex in two dimensions."""
+
+    def spectrum(self, beta: float, stages: int = 0) -> Spectrum:
+        """The law of W's eigenvalues, fine enough for so many stages, unless it `lacks_theory`."""
+        raise NotImplementedError
+
+    def norms(self) -> Discrete | None:
+        """The law of the columns' norms, if they differ even in the limit."""
+        return None
+
+    def lacks_theory(self, takes_norms: bool) -> str:
+        """Why no theory covers it, if none does, given whether norms can be its amplitudes."""
+        return f"{self.spreading} spreading has no large-system theory"
+
+    @property
+    def label(self) -> str:
+        """For the tables' column `channels`."""
+        return ""
+
+    @property
+    def has_unit_columns(self) -> bool:
+        return False
 
     def identity(self) -> dict[str, Any]:
         """What its large-system limit is called in stored work."""
@@ -45,14 +68,19 @@ class RandomChannel(Channel):
         else:
             entries = 2 * rng.integers(2, size=size, dtype=np.int8).astype(np.float32) - 1
         entries /= math.sqrt(dimensions * shape[1])
-        return self.correlate(entries.view(np.complex64) if dimensions == 2 else entries)
+        return correlate(
+            entries.view(np.complex64) if dimensions == 2 else entries, self.correlation
+        )
 
-    def correlate(self, white: Array) -> Array:
-        """L S0, in place: s[i] = ρ s[i−1] + √(1 − ρ²) s0[i]."""
-        for chip in range(1, white.shape[1] if self.correlation else 0):
-            white[:, chip] *= math.sqrt(1 - self.correlation**2)
-            white[:, chip] += self.correlation * white[:, chip - 1]
-        return white
+    def spectrum(self, beta: float, stages: int = 0) -> Spectrum:
+        return random_spectrum(beta, self.correlation, stages)
+
+    def lacks_theory(self, takes_norms: bool) -> str:
+        return ""
+
+    @property
+    def has_unit_columns(self) -> bool:
+        return self.spreading == "binary" and not self.correlation
 
     def identity(self) -> dict[str, Any]:
         return {"correlation": self.correlation} if self.correlation else {}
@@ -60,6 +88,14 @@ class RandomChannel(Channel):
     @property
     def is_white(self) -> bool:
         return not self.correlation
+
+
+def correlate(white: Array, correlation: float) -> Array:
+    """L S0, in place: s[i] = ρ s[i−1] + √(1 − ρ²) s0[i]."""
+    for chip in range(1, white.shape[1] if correlation else 0):
+        white[:, chip] *= math.sqrt(1 - correlation**2)
+        white[:, chip] += correlation * white[:, chip - 1]
+    return white
 
 
 SPREADINGS: dict[str, Callable[[float], Channel]] = {

@@ -6,8 +6,10 @@ simulation's matrix is ever complex. Levels are named by their index, from the l
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import product
+from operator import xor
+from typing import Any
 
 import numpy as np
 
@@ -72,6 +74,12 @@ class Constellation:
         A far boundary can set a bit right again, so its cost may be negative.
         """
         return -self.sides * np.diff(self.bit_errors) / self.bits
+
+    def differing_bits(self, first: Any, second: Any) -> list[Any]:
+        """For each bit, whether an odd number of the boundaries that flip it part two levels."""
+        crossed = [(first > index) ^ (second > index) for index in range(self.size - 1)]
+        flips = np.diff(self.labels, axis=0).T
+        return [reduce(xor, [crossed[index] for index in np.flatnonzero(bit)]) for bit in flips]
 
     def symbol_error_rate(self, level_error_rate: Array) -> Array:
         """From that of one dimension, at one amplitude: I and Q then err independently."""

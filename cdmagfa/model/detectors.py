@@ -2,16 +2,21 @@
 
     u[t] = R[t] h − Σ_s J[t,s] W x[s] − Σ_s Γ̂[t,s] x[s],    x[t+1] = f(u[t]),    x[0] = 0
 
+A generic rule may also whiten, with F the unbiased LMMSE filter, and cancel its last field:
+
+    u[t] = F[t] (R h − W (Σ J x + field_cancellation · u[t−1])) − Σ Γ̂ x + field_memory · u[t−1]
+
 A rule that is added to `BUILT_IN` can be simulated, solved and compared with no other change.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeVar
+from typing import TYPE_CHECKING, ClassVar, TypeVar
 
 from cdmagfa.model.arrays import Coefficient
-from cdmagfa.model.transfer import SIGN, TANH, Transfer
+from cdmagfa.model.receiver import Cost, Receiver
+from cdmagfa.model.standard import STANDARD
+from cdmagfa.model.transfer import SIGN, TANH
 
 if TYPE_CHECKING:
     from cdmagfa.model.system import System
@@ -51,37 +56,11 @@ class Step:
     """The carry of Γ̂."""
     signal_gain: Coefficient = 1.0
     """κ, the multiple of a b that the receiver assumes in the field."""
-
-
-@dataclass(frozen=True)
-class Receiver(ABC):
-    """Any detector: a `Rule`, or a `Recursion` of its own."""
-
-    transfer: Transfer
-    uses_variance: ClassVar[bool] = False
-    uses_response: ClassVar[bool] = False
-    reaction: ClassVar[Literal["kept", "cancelled"] | None] = None
-    """Which stationary equations hold, if any. Density evolution is exact if it is cancelled."""
-    markov: ClassVar[bool] = False
-    """Whether u[t] is J[t,t] (a b + noise), with a noise that depends on x[t] alone."""
-
-    def predictions(self, system: "System") -> tuple[str, ...]:
-        """The methods that give its large-system BER here."""
-        return ()
-
-    @property
-    def depth(self) -> int:
-        """How many estimates a step reaches back over, x[t] included."""
-        return 1
-
-    @property
-    def hears_first_stage(self) -> bool:
-        """Whether R[0] ≠ 0."""
-        return True
-
-    def sharpness(self, sigma2: float) -> float:
-        """c in tanh(c u)."""
-        return 1 / sigma2
+    whitening: float = 0.0
+    """The variance of the residual that F is made for. At 0, F is I."""
+    field_cancellation: Coefficient = 0.0
+    field_carry: Coefficient = 0.0
+    """The multiple of u[t−1] that is added, for a rule that `uses_field`."""
 
 
 class Rule(Receiver):
@@ -89,19 +68,23 @@ class Rule(Receiver):
     def step(self, stage: Stage) -> Step: ...
 
     def predictions(self, system: "System") -> tuple[str, ...]:
-        return ("gfa", "de") if system.channel.is_white else ("gfa",)
+        return ("gfa", "de") if system.channel.is_white and not self.uses_field else ("gfa",)
+
+    def cost(self, stages: int) -> Cost:
+        return Cost(0, 0, stages)
+
+    @property
+    def needs_matrix(self) -> bool:
+        return False
+
+    @property
+    def uses_field(self) -> bool:
+        """Whether it feeds u[t−1] back or whitens, and so has no rows R, J and Γ̂."""
+        return False
 
     @property
     def hears_first_stage(self) -> bool:
         return bool(self.step(Stage(0, 1.0, 1.0, 1.0, 0.0)).matched_gain)
-
-
-class Recursion(Receiver):
-    @abstractmethod
-    def run(
-        self, system: "System", codes: Any, received: Any, amplitudes: Any, stages: int
-    ) -> Iterator[Any]:
-        """Each stage's fields, estimates and estimator."""
 
 
 @dataclass(frozen=True)
@@ -163,22 +146,43 @@ class GenericRule(Rule):
     """The multiple of u[t−1] that is added to u[t]. Empty for none."""
     signal_gain: tuple[float, ...] = ()
     """κ. If empty, it is R with the field memory unrolled into it."""
+    whitening: tuple[float, ...] = ()
+    field_cancellation: tuple[float, ...] = ()
+    OPTIONAL: ClassVar = ("field_memory", "signal_gain", "whitening", "field_cancellation")
 
     def step(self, stage: Stage) -> Step:
         def now(by_stage: tuple[T, ...]) -> T:
             return by_stage[min(stage.index, len(by_stage) - 1)]
 
         matched_gain = now(self.matched_gain)
-        memory = now(self.field_memory) if self.field_memory else None
-        total = matched_gain if memory is None else matched_gain + memory * stage.previous_gain
-        return Step(
-            matched_gain,
-            now(self.cancellation),
-            now(self.self_feedback),
-            residual_carry=memory,
-            feedback_carry=memory,
-            signal_gain=now(self.signal_gain) if self.signal_gain else total,
+        memory, cancelled = (
+            now(each or (0.0,)) for each in (self.field_memory, self.field_cancellation)
         )
+        kept = memory - cancelled
+        gain = (
+            now(self.signal_gain) if self.signal_gain else matched_gain + kept * stage.previous_gain
+        )
+        rows = matched_gain, now(self.cancellation), now(self.self_feedback)
+        if not self.uses_field:
+            carry = memory if self.field_memory else None
+            return Step(*rows, carry, carry, gain)
+        return Step(*rows, None, None, gain, now(self.whitening or (0.0,)), cancelled, memory)
+
+    def cost(self, stages: int) -> Cost:
+        used = [
+            self.whitening[min(t, len(self.whitening) - 1)]
+            for t in range(stages + 1)
+            if self.whitening
+        ]
+        return Cost(len(set(used) - {0}), 0, stages + sum(map(bool, used)))
+
+    @property
+    def needs_matrix(self) -> bool:
+        return bool(self.whitening)
+
+    @property
+    def uses_field(self) -> bool:
+        return bool(self.whitening or self.field_cancellation)
 
     @property
     def depth(self) -> int:
@@ -191,4 +195,5 @@ BUILT_IN: dict[str, Receiver] = {
     "hard-orc-pic": OrcPic(SIGN),
     "soft-orc-pic": OrcPic(TANH),
     "bp": BeliefPropagation(TANH),
+    **STANDARD,
 }

@@ -10,6 +10,7 @@ Estimates use the array library of their fields, so that a design can differenti
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import reduce
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -25,12 +26,14 @@ class Estimator(ABC):
     constellation: Constellation
     amplitude: Coefficient
     """a, as the receiver believes it."""
-    sharpness: float
+    sharpness: Coefficient
     """c."""
     prior_field: float
     """λ, which only BPSK may have."""
     signal_gain: Coefficient
     """κ."""
+    column: Coefficient = 1.0
+    """The part of a that is a column's norm. A transfer that ignores a acts on u over this."""
 
     @abstractmethod
     def __call__(self, fields: Array) -> Array:
@@ -58,16 +61,29 @@ class Estimator(ABC):
         curvature = self.sharpness * self.signal_gain * self.amplitude**2 / 2
         return [level * (drive - level * curvature) for level in self.constellation.levels.tolist()]
 
-    def llrs(self, fields: Array) -> Array:
-        """ln P(+1)/P(−1) of each bit of the label, along a new last axis."""
-        by_level = np.array(self.log_likelihoods(fields))
-        return np.stack(
-            [
-                np.logaddexp.reduce(by_level[signs > 0]) - np.logaddexp.reduce(by_level[signs < 0])
-                for signs in self.constellation.labels.T
-            ],
-            axis=-1,
-        )
+    def posterior(self, fields: Array) -> list[Array]:
+        """The probability of each level."""
+        xp, by_level = library_of(fields), self.log_likelihoods(fields)
+        largest = reduce(xp.maximum, by_level)
+        odds = [xp.exp(each - largest) for each in by_level]
+        total = sum(odds)
+        return [each / total for each in odds]
+
+    def moments(self, fields: Array) -> tuple[Array, Array]:
+        """The posterior mean and variance of b."""
+        chances = list(zip(self.posterior(fields), self.constellation.levels.tolist(), strict=True))
+        mean: Any = sum(chance * level for chance, level in chances)
+        variance: Any = sum(chance * (level - mean) ** 2 for chance, level in chances)
+        return mean, variance
+
+    def llrs(self, fields: Array) -> list[Array]:
+        """ln P(+1)/P(−1) of each bit of the label."""
+        xp, by_level = library_of(fields), self.log_likelihoods(fields)
+
+        def evidence(chosen: Array) -> Array:
+            return reduce(xp.logaddexp, compress(by_level, chosen))
+
+        return [evidence(signs > 0) - evidence(signs < 0) for signs in self.constellation.labels.T]
 
 
 class TwoLevelEstimator(Estimator):
@@ -75,11 +91,11 @@ class TwoLevelEstimator(Estimator):
 
     @property
     def scale(self) -> Coefficient:
-        return self.amplitude if self.transfer.informed else 1.0
+        return self.amplitude if self.transfer.informed else self.column
 
     @property
     def gain(self) -> Coefficient:
-        return self.amplitude * self.sharpness if self.transfer.informed else 1.0
+        return self.amplitude * self.sharpness if self.transfer.informed else 1 / self.column
 
     def argument(self, fields: Array) -> Array:
         argument = scaled(self.gain, fields)
@@ -115,22 +131,13 @@ class MultilevelEstimator(Estimator):
         if self.transfer == SIGN:
             steps = sum(SIGN.shape(fields - threshold) for threshold in self.thresholds())
             return self.amplitude * (levels[1] - levels[0]) / 2 * steps
+        own = scaled(1 / self.column, fields)
         if self.transfer == CLIP:
-            return library_of(fields).clip(fields, levels[0], levels[-1])
-        return self.transfer.shape(fields)
-
-    def posterior(self, fields: Array) -> list[Array]:
-        """The probability of each level."""
-        xp, by_level = library_of(fields), self.log_likelihoods(fields)
-        largest = reduce(xp.maximum, by_level)
-        odds = [xp.exp(each - largest) for each in by_level]
-        total = sum(odds)
-        return [each / total for each in odds]
+            return scaled(self.column, library_of(own).clip(own, levels[0], levels[-1]))
+        return scaled(self.column, self.transfer.shape(own))
 
     def with_variances(self, fields: Array) -> tuple[Array, Array]:
-        chances = list(zip(self.posterior(fields), self.constellation.levels.tolist(), strict=True))
-        mean: Any = sum(chance * level for chance, level in chances)
-        variance: Any = sum(chance * (level - mean) ** 2 for chance, level in chances)
+        mean, variance = self.moments(fields)
         estimates = scaled(self.amplitude, mean) if self.transfer == TANH else self(fields)
         return estimates, scaled(self.amplitude**2, variance)
 

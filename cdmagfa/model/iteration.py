@@ -21,7 +21,7 @@ def check_finite(mean_square: float, stage: int) -> None:
 
 
 class Iteration:
-    """Runs a rule's recursions, so that u[t] = Sᵀ residual + feedback.
+    """Runs a rule's recursions, so that u[t] = F Sᵀ residual + feedback.
 
     The simulation passes y as `signal` and S as `spread`. The theory passes a b and no `spread`,
     and the residual is then its w[t].
@@ -45,6 +45,8 @@ class Iteration:
         self._feedback: Array | None = None
         self.signal_gain: Coefficient = 0.0
         """κ of the latest stage, for its estimator."""
+        self.whitening = 0.0
+        """Of the latest stage. The caller applies F."""
         self.input_gain: Coefficient = 1.0
         """The size of y's latest coefficient that was not zero. Kept only with `spread`."""
 
@@ -66,17 +68,24 @@ class Iteration:
                 f"the signal gain is {gain:.3g} at stage {self._stage}, and "
                 f"{system.constellation.name} can be decided only with a positive one"
             )
-        self._stage += 1
+        self._stage, self.whitening = self._stage + 1, step.whitening
         return step
 
-    def advance(self, estimate: Array | None, variance: Coefficient) -> tuple[Array, Array | None]:
-        """The next residual and feedback −Γ̂x, from x[t] and V[t]. None stands for zero."""
+    def advance(
+        self, estimate: Array | None, variance: Coefficient, field: Array | None = None
+    ) -> tuple[Array, Array | None]:
+        """The next residual and feedback −Γ̂x, from x[t], V[t] and u[t−1]. None stands for zero."""
         step = self.next_step(variance)
         if estimate is not None:
             self._estimates.appendleft(estimate)
 
         residual = scaled(step.matched_gain, self._signal)
-        cancelled = _combine(zip(step.cancellation, self._estimates, strict=False))
+        cancelled = _combine(
+            [
+                *zip(step.cancellation, self._estimates, strict=False),
+                (step.field_cancellation, field),
+            ]
+        )
         if self._spread and library_of(step.matched_gain) is np and np.all(step.matched_gain):
             self.input_gain = abs(step.matched_gain)  # type: ignore[assignment]
         if cancelled is not None and self._spread:
@@ -89,14 +98,14 @@ class Iteration:
         terms = [(-gain, x) for gain, x in zip(step.self_feedback, self._estimates, strict=False)]
         if step.feedback_carry is not None and self._feedback is not None:
             terms.append((step.feedback_carry, self._feedback))
-        self._residual, self._feedback = residual, _combine(terms)
+        self._residual, self._feedback = residual, _combine([*terms, (step.field_carry, field)])
         return self._residual, self._feedback
 
 
-def _combine(terms: Iterable[tuple[Coefficient, Array]]) -> Array | None:
+def _combine(terms: Iterable[tuple[Coefficient, Array | None]]) -> Array | None:
     total = None
     for coefficient, values in terms:
-        if not (isinstance(coefficient, float) and coefficient == 0):
+        if values is not None and not (isinstance(coefficient, float) and coefficient == 0):
             term = scaled(coefficient, values)
             total = term if total is None else total + term
     return total

@@ -1,13 +1,13 @@
 """One detector on one channel, y = S (a∘b) + σ0 n."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cdmagfa.model.arrays import Array, Coefficient
 from cdmagfa.model.channels import WHITE, Channel
 from cdmagfa.model.constellations import BPSK, Constellation
-from cdmagfa.model.detectors import Receiver
 from cdmagfa.model.estimators import Estimator, MultilevelEstimator, TwoLevelEstimator
+from cdmagfa.model.receiver import Receiver
 from cdmagfa.model.transfer import TANH
 from cdmagfa.model.users import Users
 
@@ -35,13 +35,40 @@ class System:
     channel: Channel = WHITE
 
     @property
+    def is_matched(self) -> bool:
+        return math.isclose(self.sigma2, self.noise, rel_tol=1e-7)
+
+    @property
+    def predictions(self) -> tuple[str, ...]:
+        """The methods that give the detector's large-system BER here."""
+        return () if self.lacks_theory else self.rule.predictions(self)
+
+    @property
+    def lacks_theory(self) -> str:
+        """Why no large-system theory covers this channel, if none does."""
+        users = self.users
+        return self.channel.lacks_theory(
+            users.equal_power and users.informed and self.rule.transfer.informed
+        )
+
+    def in_the_limit(self) -> "System":
+        """As the theory takes it: with unit columns, whose norms have become amplitudes."""
+        law = self.channel.norms()
+        return replace(self, users=replace(self.users, amplitude=law, known=True)) if law else self
+
+    @property
     def is_optimal(self) -> bool:
         """Whether its stationary states are those of the optimal detector."""
-        matched = math.isclose(self.sigma2, self.noise, rel_tol=1e-7)
         bayesian = self.rule.transfer == TANH and self.rule.reaction == "cancelled"
-        return matched and bayesian and self.users.informed and self.channel.is_white
+        return self.is_matched and bayesian and self.users.informed and self.channel.is_white
 
-    def estimator(self, amplitudes: Array | None, signal_gain: Coefficient = 1.0) -> Estimator:
+    def estimator(
+        self,
+        amplitudes: Array | None,
+        signal_gain: Coefficient = 1.0,
+        sharpness: Coefficient | None = None,
+        columns: Coefficient = 1.0,
+    ) -> Estimator:
         """f for users with these amplitudes (None: all 1), at a stage with this κ."""
         transfer = self.rule.transfer
         kind = TwoLevelEstimator if self.constellation.size == 2 else MultilevelEstimator
@@ -49,7 +76,8 @@ class System:
             transfer,
             self.constellation,
             amplitudes if self.users.known and amplitudes is not None else 1.0,
-            self.rule.sharpness(self.sigma2),
+            self.rule.sharpness(self.sigma2) if sharpness is None else sharpness,
             self.users.prior_field if transfer.informed else 0.0,
             signal_gain,
+            columns,
         )

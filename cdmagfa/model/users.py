@@ -24,6 +24,13 @@ class Discrete:
         weights = weights[weights > 0] / weights.sum()
         return values / math.sqrt(np.sum(weights * values**2)), weights
 
+    @staticmethod
+    def like(amplitudes: Array, levels: int = 64) -> "Discrete":
+        """A law with the quantiles of these amplitudes."""
+        powers = np.sort(amplitudes, axis=None) ** 2
+        groups = np.array_split(powers, min(len(powers), levels))
+        return Discrete(tuple(math.sqrt(g.mean()) for g in groups), tuple(map(len, groups)))
+
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         values, weights = self.levels()
         return rng.choice(values, size=shape, p=weights)
@@ -99,6 +106,10 @@ class Users:
     def informed(self) -> bool:
         """Whether the receiver's beliefs about a and p are true."""
         return self.known or self.plain
+
+    def as_believed(self) -> "Users":
+        """For a receiver that is handed the amplitudes that it believes."""
+        return self if self.known else Users(self.amplitude)
 
     def level_chances(self, constellation: Constellation) -> Array:
         """P(b) of each level."""

@@ -6,7 +6,8 @@ about unit gain, with u[t] = scale · ũ[t], ũ[0] = h and
     ũ[t] = (1 + keep) x[t] + step (h − W x[t]) + leak h + momentum (ũ[t−1] − x′)
            + Σ_k (lag_keep[k] − lag_step[k] W) (x[t−k] − x[t])
 
-x′ is x[t−1] if the rule remembers it, as bp does, and otherwise x[t].
+x′ is x[t−1] if the rule remembers it, as bp does, and otherwise x[t]. With an inverse, F acts on h
+and W, and the step is taken from x[t] − overshoot (ũ[t−1] − x[t]), as OAMP's is.
 """
 
 import math
@@ -20,8 +21,8 @@ from cdmagfa.model.arrays import Array, library_of
 from cdmagfa.model.detectors import GenericRule
 from cdmagfa.model.transfer import Transfer
 
-LOG_SCALE, LOG_GAIN, STEP, KEEP, LEAK, MOMENTUM = range(6)
-_FIRST_LAG = 6
+LOG_SCALE, LOG_GAIN, STEP, KEEP, LEAK, MOMENTUM, OVERSHOOT, LOG_WHITENING = range(8)
+_FIRST_LAG = 8
 _LARGEST_LOG_SCALE = math.log(1e4)
 """Without errors to hold it back the scale would grow past what a config accepts."""
 
@@ -34,6 +35,8 @@ class Coefficients(NamedTuple):
     self_feedback: Array
     field_memory: Array
     signal_gain: Array
+    whitening: Array | None = None
+    field_cancellation: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ class Family:
     """0: R, J and Γ̂ by stage; 1: also the field memory; n: also n − 1 earlier estimates."""
     multilevel: bool
     """Whether the constellation needs a signal gain κ."""
+    inverts: bool = False
 
     def lags(self, stage: int) -> range:
         """The k for which x[t−k] is remembered and not zero."""
@@ -56,6 +60,7 @@ class Family:
         free[:, LOG_SCALE], free[:, LOG_GAIN] = True, self.multilevel
         free[1:, [STEP, KEEP, LEAK]] = True
         free[2:, MOMENTUM] = self.memory > 0  # At stage 1 it is the same as a leak.
+        free[1:, OVERSHOOT] = free[0, LOG_WHITENING] = self.inverts
         for stage in range(self.stages + 1):
             free[stage, _FIRST_LAG : _FIRST_LAG + 2 * len(self.lags(stage))] = True
         return free
@@ -71,12 +76,17 @@ class Family:
         later = np.arange(self.stages + 1) > 0
         keep = xp.column_stack([later + table[:, KEEP] - lag_keep.sum(axis=1), lag_keep])
         keep = keep - momentum[:, None] * (np.arange(keep.shape[1]) == int(self.memory > 1))
+        overshoot, growth = table[:, OVERSHOOT], scale / xp.roll(scale, 1)
+        whitening = xp.exp(table[0, LOG_WHITENING]) * np.ones(len(later))
+        newest = step * (1 + overshoot) - lag_step.sum(axis=1)
+        keep = keep + overshoot[:, None] * (np.arange(keep.shape[1]) == 0)
         return Coefficients(
             scale * (~later + step + table[:, LEAK]),
-            scale[:, None] * xp.column_stack([step - lag_step.sum(axis=1), lag_step]),
+            scale[:, None] * xp.column_stack([newest, lag_step]),
             scale[:, None] * -keep,
-            momentum * scale / xp.roll(scale, 1),
+            (momentum - overshoot) * growth,
             scale * xp.exp(table[:, LOG_GAIN]),
+            *((whitening, -step * overshoot * growth) if self.inverts else ()),
         )
 
     def rule(self, coordinates: Array, digits: int = 17) -> GenericRule:
@@ -96,4 +106,6 @@ class Family:
             rows(exact.self_feedback),
             rounded(exact.field_memory) if exact.field_memory.any() else (),
             rounded(exact.signal_gain) if self.multilevel else (),
+            () if exact.whitening is None else rounded(exact.whitening[:1]),
+            () if exact.field_cancellation is None else rounded(exact.field_cancellation),
         )

@@ -1,69 +1,35 @@
-"""Small frames, and a rule's errors on them as a smooth function of its coefficients.
+"""A rule's errors on a batch of frames, as a smooth function of its coefficients."""
 
-Several frames share each matrix, which makes W x a fast matrix product.
-"""
-
-import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from cdmagfa.model.arrays import Array, Coefficient
 from cdmagfa.model.system import System
+from cdmagfa.optimisation.batches import Batch
 from cdmagfa.optimisation.family import Coefficients
 from cdmagfa.optimisation.stage import Past, linear_half, smooth_errors, smooth_estimates
-from cdmagfa.simulation.finite import FiniteSystem
-from cdmagfa.simulation.frames import draw_symbols
-from cdmagfa.simulation.holdings import Stored
-from cdmagfa.simulation.normals import Normals
 
-_BATCH_VALUES = 1 << 14
-_SHARING = 16
 _BLUR = 0.15
-
-
-class Batch(NamedTuple):
-    """Rows are [matrix, frame], and hold all of I, then all of Q."""
-
-    gram: Array
-    """W of each matrix."""
-    matched: Array
-    """h."""
-    amplitudes: Array | None
-    sent: Array
-    symbols: Array
-
-
-def batches(finite: FiniteSystem, rng: np.random.Generator) -> Iterator[Batch]:
-    """Without end. Large matrices cost more than their frames, so they serve several batches."""
-    system, width = finite.system, finite.frame_dimensions
-    height = finite.dimensions * finite.chips
-    frames = max(1, _BATCH_VALUES // max(width, height // 4))
-    sharing = min(frames, max(_SHARING, width // 4))
-    count = frames // sharing
-    normals = Normals(rng)
-    holding = Stored(system, finite.chips, finite.users, finite.stages, finite.kernel)
-    while True:
-        matrices = holding.draw(normals, count).matrices
-        if finite.dimensions == 2:
-            matrices = np.block([[matrices.real, -matrices.imag], [matrices.imag, matrices.real]])
-        gram = matrices.mT @ matrices
-        for _ in range(math.ceil(width / 64)):
-            sent, amplitudes, symbols = draw_symbols(finite, rng, count * sharing, np.float32)
-            sent, symbols = (each.reshape(count, sharing, -1) for each in (sent, symbols))
-            if amplitudes is not None:
-                amplitudes = np.tile(amplitudes, finite.dimensions).reshape(sent.shape)
-            noise = normals((count, sharing, matrices.shape[1]), math.sqrt(system.noise))
-            yield Batch(gram, symbols @ gram + noise @ matrices, amplitudes, sent, symbols)
 
 
 def detect(
     system: System, coefficients: Coefficients, batch: Batch, softness: float
 ) -> tuple[Array, Array]:
     """The last stage's smoothed BER, and the mean of (a b − x)² after each stage."""
+    coefficients = jax.tree.map(lambda each: each.astype(batch.matched.dtype), coefficients)
+    system, values = replace(system, users=system.users.as_believed()), batch.eigenvalues
+    units: Any = 1.0  # Each user's sharpness, over 1/σ².
+    if values is not None and coefficients.whitening is not None:
+        shrink, squares = (
+            1 / (1 + coefficients.whitening[0] / system.sigma2 * values),
+            batch.gram.mT**2,
+        )
+        diagonal = (values * shrink) @ squares
+        units = diagonal / (shrink @ squares)
+    informed, norms = system.rule.transfer.informed, 1.0 if batch.norms is None else batch.norms
 
     def deviation(fields: Array) -> Any:
         """Of what is not proportional to a b."""
@@ -71,21 +37,31 @@ def detect(
         return jnp.sqrt(jnp.mean((fields - gain * batch.symbols) ** 2))
 
     def spread(estimates: Array, _gain: Coefficient) -> Array:
-        return estimates @ batch.gram
+        return estimates @ batch.gram if values is None else estimates @ batch.gram * values
 
     def advance(past: Past, row: Coefficients) -> tuple[Past, Any]:
         residual, feedback = linear_half(system, row, batch.matched, past, spread)
+        if values is not None:
+            residual = (residual * shrink) @ batch.gram.mT / diagonal
         fields = residual + feedback
         width = softness * deviation(fields)
-        estimates = smooth_estimates(system, batch.amplitudes, fields, row.signal_gain, width)
+        if informed:
+            estimates = smooth_estimates(
+                system, batch.amplitudes, units * fields, units * row.signal_gain, units * width
+            )
+        else:
+            estimates = norms * smooth_estimates(
+                system, None, fields / norms, row.signal_gain, width
+            )
         return past.after(estimates, residual, feedback), jnp.mean((batch.symbols - estimates) ** 2)
 
-    coefficients = jax.tree.map(lambda each: each.astype(batch.matched.dtype), coefficients)
-    past, squares = jax.lax.scan(advance, Past.empty(coefficients, batch.matched), coefficients)
+    past, errors = jax.lax.scan(advance, Past.empty(coefficients, batch.matched), coefficients)
     fields = past.residual + past.feedback
-    estimator = system.estimator(batch.amplitudes, coefficients.signal_gain[-1])
-    errors = smooth_errors(estimator, batch.sent, fields, _BLUR * deviation(fields), _logistic_tail)
-    return errors.mean(), squares
+    estimator = system.estimator(
+        batch.amplitudes, coefficients.signal_gain[-1], units / system.sigma2
+    )
+    wrong = smooth_errors(estimator, batch.sent, fields, _BLUR * deviation(fields), _logistic_tail)
+    return wrong.mean(), errors
 
 
 def _logistic_tail(distance: Array) -> Any:

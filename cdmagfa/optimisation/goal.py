@@ -1,8 +1,9 @@
 """What a rule is designed for."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from cdmagfa.model.channels import RandomChannel
 from cdmagfa.optimisation.family import Family
 from cdmagfa.simulation.finite import FiniteSystem
 
@@ -21,6 +22,22 @@ class Goal:
     cases: tuple[FiniteSystem, ...]
     effort: float = 1.0
     """A factor on the length of the search."""
+    held_out: tuple[FiniteSystem, ...] = ()
+    """The cases that choose between rules, if those are on other matrices."""
+
+    @property
+    def on_frames_alone(self) -> bool:
+        """Where the GFA that can be differentiated does not apply."""
+        return self.family.inverts or not isinstance(self.cases[0].system.channel, RandomChannel)
+
+    @property
+    def training(self) -> tuple[FiniteSystem, ...]:
+        """A rule that inverts learns on a large random system's smaller likeness."""
+        if not self.family.inverts:
+            return self.cases
+        return tuple(
+            case if is_small(case) else replace(case, chips=_smaller(case)) for case in self.cases
+        )
 
     @property
     def effort_per_case(self) -> float:
@@ -29,13 +46,24 @@ class Goal:
 
     @property
     def has_frames(self) -> bool:
-        return any(map(is_small, self.cases))
+        return self.on_frames_alone or any(map(is_small, self.cases))
 
 
 def is_small(case: FiniteSystem) -> bool:
     """Whether the search runs through frames of this size. Larger ones get the GFA at two loads."""
     height = case.dimensions * case.chips
-    return case.frame_dimensions <= _MOST_FRAME_USERS and height <= _MOST_FRAME_CHIPS
+    random = isinstance(case.system.channel, RandomChannel)
+    return not random or (
+        case.frame_dimensions <= _MOST_FRAME_USERS and height <= _MOST_FRAME_CHIPS
+    )
+
+
+def _smaller(case: FiniteSystem) -> int:
+    share = min(
+        _MOST_FRAME_USERS / 2 / case.frame_dimensions,
+        _MOST_FRAME_CHIPS / case.dimensions / case.chips,
+    )
+    return max(math.ceil(share * case.chips), math.ceil(1 / case.system.beta))
 
 
 def loads(case: FiniteSystem) -> tuple[float, float]:

@@ -16,6 +16,7 @@ from cdmagfa.model.arrays import Array
 from cdmagfa.model.detectors import Pic
 from cdmagfa.model.system import System
 from cdmagfa.optimisation import frames, limit
+from cdmagfa.optimisation.batches import batches
 from cdmagfa.optimisation.descent import Loss
 from cdmagfa.optimisation.family import Family
 from cdmagfa.optimisation.goal import LEAST_BER, Goal, is_small, loads
@@ -120,8 +121,8 @@ def fresh_losses(
     family: Family, case: FiniteSystem, near: Array, emphasis: Emphasis, rng: np.random.Generator
 ) -> Iterator[Loss]:
     """Of one case, each on frames or samples of its own."""
-    if is_small(case):
-        for batch in frames.batches(case, rng):
+    if family.inverts or is_small(case):
+        for batch in batches(case, rng, family.inverts):
             yield loss_of(frames.detect, family, case.system, emphasis, batch)
     else:
         losses = _sample_losses(family, case, near, emphasis, rng)

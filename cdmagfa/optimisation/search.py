@@ -2,7 +2,8 @@
 
 Several cautious rules are fitted to the GFA's mean square error, which is smooth and quick to
 converge. The best is refined on larger samples, and then descends the BER itself. That last part
-never sees a sample or a frame twice, so it cannot overfit.
+never sees a sample or a frame twice, so it cannot overfit. Where that GFA does not apply, both
+parts descend on frames.
 """
 
 import math
@@ -57,13 +58,19 @@ def _best_scout(goal: Goal, rng: np.random.Generator) -> Bfgs:
     return min(scored, key=lambda each: each[0])[1]
 
 
-def _descend(goal: Goal, coordinates: Array, rng: np.random.Generator) -> Array:
+def _descend(
+    goal: Goal,
+    coordinates: Array,
+    rng: np.random.Generator,
+    emphasis: Emphasis = _BER,
+    share: float = 1.0,
+) -> Array:
     steps, rate = (_FRAME_STEPS, _FRAME_RATE) if goal.has_frames else (_SAMPLE_STEPS, _SAMPLE_RATE)
-    pilots = math.ceil(steps * goal.effort_per_case / _STEPS_PER_PILOT)
+    pilots = math.ceil(share * steps * goal.effort_per_case / _STEPS_PER_PILOT)
     descent = WhitenedDescent(coordinates, pilots * _STEPS_PER_PILOT, rate, len(goal.cases))
     for _ in range(pilots):
         near = descent.coordinates
-        streams = [fresh_losses(goal.family, case, near, _BER, rng) for case in goal.cases]
+        streams = [fresh_losses(goal.family, case, near, emphasis, rng) for case in goal.training]
         try:
             for _ in range(_STEPS_PER_PILOT):
                 descent.step([next(stream) for stream in streams])
@@ -75,6 +82,9 @@ def _descend(goal: Goal, coordinates: Array, rng: np.random.Generator) -> Array:
 def search(goal: Goal, rng: np.random.Generator, held_out_seed: int) -> Candidate:
     """A rounded rule. Starts that share `held_out_seed` are scored on the same frames."""
     with own_settings(), np.errstate(all="ignore"):
+        if goal.on_frames_alone:
+            smooth = _descend(goal, cautious_start(goal, rng), rng, _SQUARE_ERROR, 0.3)
+            return best_candidate(goal, [smooth, _descend(goal, smooth, rng)], held_out_seed)
         bfgs = _best_scout(goal, rng)
         # Frames move the rule far from the GFA's optimum, so that needs no polish.
         for pairs in (2,) if goal.has_frames else (2, math.ceil(8 * goal.effort)):

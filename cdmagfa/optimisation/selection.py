@@ -9,6 +9,7 @@ import numpy as np
 
 from cdmagfa.errors import NumericalError
 from cdmagfa.model.arrays import Array
+from cdmagfa.model.channels import RandomChannel
 from cdmagfa.model.detectors import GenericRule
 from cdmagfa.model.system import System
 from cdmagfa.optimisation.goal import LEAST_BER, Goal, is_small, loads
@@ -17,6 +18,7 @@ from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.trials import count_errors
 
 _DIGITS = (3, 4, 5, 6, 8)
+_FRAME_DIGITS = 5
 _ROUNDING_LOSS = 2e-3
 _ROUNDING_SAMPLE = 1 << 13
 _HELD_OUT_SAMPLE = 1 << 15
@@ -39,6 +41,8 @@ def _last_ber(system: System, sample: gfa.Sample) -> float:
 def _rounded(goal: Goal, coordinates: Array, rng: np.random.Generator) -> GenericRule:
     """The rule with the fewest digits that leave each case's BER as it is."""
     digits, rule = list(_DIGITS), partial(goal.family.rule, coordinates)
+    if goal.on_frames_alone:
+        return rule(_FRAME_DIGITS)
     for case in goal.cases:
         system = replace(case.actual, rule=rule())
         sample = gfa.draw_sample(system, case.stages, _ROUNDING_SAMPLE, rng)
@@ -58,13 +62,15 @@ def _held_out_ber(case: FiniteSystem, rng: np.random.Generator, effort: float) -
         return float(np.mean([_predicted_ber(system, case.stages, rng) for system in systems]))
     trials = math.ceil(effort * _HELD_OUT_USERS / max(case.frame_dimensions, 16))
     errors, bits = count_errors(case, trials, rng).errors[-1], trials * case.frame_bits
+    if not isinstance(case.system.channel, RandomChannel):
+        return (errors + 0.5) / bits
     # Where frames show no error, the theory tells the rules apart.
     return (errors or min(1, bits * _predicted_ber(case.actual, case.stages, rng))) / bits
 
 
 def _scored(goal: Goal, coordinates: Array, seed: int) -> Candidate:
     rule, total = _rounded(goal, coordinates, np.random.default_rng(seed)), 0.0
-    for index, case in enumerate(goal.cases, 1):
+    for index, case in enumerate(goal.held_out or goal.cases, 1):
         with_rule = replace(case, system=replace(case.system, rule=rule))
         rng = np.random.default_rng([seed, index])
         total += math.log(_held_out_ber(with_rule, rng, goal.effort_per_case))

@@ -49,10 +49,11 @@ def linear_half(
         (tuple(row.self_feedback),),
         (row.field_memory,),
         (row.signal_gain,),
+        *((each,) for each in (row.whitening, row.field_cancellation) if each is not None),
     )
     iteration = Iteration(replace(system, rule=rule), signal, spread=spread)
     iteration.resume(*past)
-    return iteration.advance(None, 0.0)
+    return iteration.advance(None, 0.0, past.residual + past.feedback)
 
 
 def _distances(estimator: Estimator, fields: Array, width: Array) -> list[Any]:

@@ -4,16 +4,20 @@ Each leaves a user the scalar channel a b + N(0, v), with 1/v = E[λ / (σ0² + 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from cdmagfa.model.channels import RandomChannel
 from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.model.system import System
 from cdmagfa.prediction.population import amplitude_rule, error_chances, population
 from cdmagfa.prediction.spectrum import effective_noise, interference, mean_square_eigenvalue
 from cdmagfa.prediction.states.optimal import load_curve
 from cdmagfa.prediction.states.roots import find_root
+from cdmagfa.prediction.states.scalar_channel import scalar_channel
 
 
 def scalar_ber(system: System, noise: float) -> float:
@@ -27,24 +31,69 @@ def scalar_ber(system: System, noise: float) -> float:
     return float(classes.probabilities @ bers)
 
 
-def _lmmse_noise(system: System) -> float:
+def _linear_error(system: System, v: float) -> float:
     """ε(v) = E[P v / (P + v)], where P is the variance of a b given what the receiver knows."""
-    users, noise, correlation = system.users, system.noise, system.channel.correlation
+    users = system.users
     # A filter made for equal powers passes as much interference as if they were equal.
     powers = weights = np.ones(1)
     if users.known:
-        amplitudes, weights = amplitude_rule(users.amplitude, noise, system.constellation)
+        amplitudes, weights = amplitude_rule(users.amplitude, system.noise, system.constellation)
         powers = amplitudes**2 * 4 * users.p_plus * (1 - users.p_plus)
+    return float(weights @ (powers * v / (powers + v)))
+
+
+def _lmmse_noise(system: System) -> float:
+    noise, correlation = system.noise, system.channel.correlation
 
     def miss(v: float) -> float:
-        error = weights @ (powers * v / (powers + v))
-        return float(system.beta * error - interference(correlation, noise, v))
+        return float(system.beta * _linear_error(system, v) - interference(correlation, noise, v))
 
     return find_root(miss, noise, 2 * float(effective_noise(correlation, noise, system.beta)))
 
 
+def spectral_noises(system: System) -> dict[str, float]:
+    """For any spectrum: LMMSE from a prior of variance s, with 1/ε = 1/s + 1/v, must leave v."""
+    spectrum, noise = system.channel.spectrum(system.beta), system.noise
+    values = spectrum.values
+
+    def prior(error: Callable[[float], float], v: float) -> float:
+        return error(v) * v / max(v - error(v), 1e-12 * v)
+
+    def solutions(error: Callable[[float], float]) -> list[float]:
+        def miss(v: float) -> float:
+            return spectrum.linear_noise(noise, prior(error, v)) - v
+
+        grid = np.geomspace(
+            noise / 2, 2 * spectrum.linear_noise(noise, 1) + 2 * noise, 300
+        ).tolist()
+        misses = list(map(miss, grid))
+        return [
+            find_root(miss, *grid[at : at + 2])
+            for at in range(len(grid) - 1)
+            if misses[at] > 0 >= misses[at + 1]
+        ]
+
+    noises = {"single-user": noise, "matched-filter": noise + spectrum.mean((values - 1) ** 2)}
+    if values.min() > 0:
+        noises["decorrelator"] = noise * spectrum.mean(1 / values)
+    noises["lmmse"] = solutions(partial(_linear_error, system))[0]
+    if system.users.informed:
+        channel = scalar_channel(system.constellation, system.users)
+
+        def free_energy(v: float) -> float:
+            s = prior(channel.error, v)
+            return (
+                spectrum.mean(np.log1p(s * values / noise)) - math.log1p(s / v)
+            ) / 2 - channel.equivocation(v)
+
+        noises["optimal"] = min(solutions(channel.error), key=free_energy)
+    return noises
+
+
 def effective_noises(system: System) -> dict[str, float]:
-    """v by receiver. The decorrelator needs β < 1, and the optimal detector to know its users."""
+    """v by receiver. The decorrelator needs full rank, and the optimal detector known users."""
+    if not isinstance(system.channel, RandomChannel):
+        return spectral_noises(system)
     beta, noise = system.beta, system.noise
     leak = beta * mean_square_eigenvalue(system.channel.correlation)
     noises = {"single-user": noise, "matched-filter": noise + leak}

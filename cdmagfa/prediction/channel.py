@@ -1,5 +1,9 @@
 """The equivalent single-user channel u = k̂ a b + v + Γx, measured on one sample."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from cdmagfa.model.arrays import Array
@@ -8,7 +12,7 @@ from cdmagfa.model.system import System
 from cdmagfa.prediction import gfa
 from cdmagfa.prediction.density_evolution import responses
 from cdmagfa.prediction.sampled.sampling import Sample
-from cdmagfa.prediction.spectrum import gfa_nodes
+from cdmagfa.prediction.spectrum import gfa_nodes, needs_spectrum
 
 NOISE_EDGES = np.linspace(-6.4, 6.4, 257)
 """The histogram's edges, in standard deviations of the noise from its mean."""
@@ -25,17 +29,20 @@ def measure_channel(system: System, sample: Sample) -> dict[str, Array]:
     factor = np.array([stage.field.factor for stage in stages])
     signal_gain = np.array([stage.field.signal_gain for stage in stages])
 
-    rule = Unrolled(system, len(stages) - 1, responses(system, len(stages) - 1))
-    rows = [rule.advance(stage.variance) for stage in stages]
-    matched_gain, cancellation, self_feedback = (np.array(part) for part in zip(*rows, strict=True))
     by_stage = [
-        system.estimator(sample.amplitudes, stage.assumed_gain).slope(stage.field.values)
+        replace(system, sigma2=stage.field.belief)
+        .estimator(sample.amplitudes, stage.field.assumed_gain)
+        .slope(stage.field.values)
         for stage in stages
     ]
     slopes = None if by_stage[0] is None else np.array(by_stage)
-    nodes = gfa_nodes(system.channel, len(stages) - 1)
     response, gamma = np.zeros_like(factor), np.zeros_like(factor)
-    solved = np.tile(np.column_stack([cancellation, matched_gain]), (len(nodes), 1, 1))
+    rows = (
+        ((stage.field.signal_gain, stage.field.reaction) for stage in stages)
+        if needs_spectrum(system)
+        else _rows(system, stages, response)
+    )
+    gains = np.zeros(len(stages))
     for t in range(len(stages)):
         if t and slopes is not None:
             response[t, :t] = _response_from_paths(slopes[:t], gamma[:t, :t], weights)
@@ -44,18 +51,14 @@ def measure_channel(system: System, sample: Sample) -> dict[str, Array]:
                 estimates[t] - (weights * estimates[t]) @ sample.symbols * sample.symbols
             )
             response[t, :t] = _response_from_noise(sample.normals[:t] @ residue, factor[:t, :t])
-        # Forward substitution gives U⁻¹ (J, R) at each node, where U = I + β λ J G.
-        below = system.beta * cancellation[t, : t + 1] @ response[: t + 1, :t]
-        for columns in (slice(t), slice(-1, None)):
-            solved[:, t, columns] -= nodes[:, None] * (below @ solved[:, :t, columns])
-        gamma[t] = -solved[:, t, :-1].mean(axis=0) - self_feedback[t]
+        gains[t], gamma[t] = next(rows)
 
     if slopes is None:
         noise = fields - np.outer(signal_gain, sample.symbols)
         reaction = noise - factor @ sample.normals
     else:
         # Slopes give Γ with far less noise, and for bp exactly zero.
-        signal_gain, reaction = solved[:, :, -1].mean(axis=0), gamma @ estimates
+        signal_gain, reaction = gains, gamma @ estimates
         noise = reaction + factor @ sample.normals
     return {
         "ber": np.array([stage.ber for stage in stages]),
@@ -68,6 +71,23 @@ def measure_channel(system: System, sample: Sample) -> dict[str, Array]:
         "reaction_square": reaction**2 @ weights,
         **_describe_noise(noise * np.sign(system.constellation.levels)[sample.sent], weights),
     }
+
+
+def _rows(
+    system: System, stages: list[gfa.SolvedStage], response: Array
+) -> Iterator[tuple[float, Any]]:
+    """k̂[t] and Γ[t, :] on a random ensemble. The caller fills G's row t before it asks for them."""
+    rule = Unrolled(system, len(stages) - 1, responses(system, len(stages) - 1))
+    rows = [rule.advance(stage.variance) for stage in stages]
+    matched_gain, cancellation, self_feedback = (np.array(part) for part in zip(*rows, strict=True))
+    nodes = gfa_nodes(system.channel, len(stages) - 1)
+    solved = np.tile(np.column_stack([cancellation, matched_gain]), (len(nodes), 1, 1))
+    for t in range(len(stages)):
+        # Forward substitution gives U⁻¹ (J, R) at each node, where U = I + β λ J G.
+        below = system.beta * cancellation[t, : t + 1] @ response[: t + 1, :t]
+        for columns in (slice(t), slice(-1, None)):
+            solved[:, t, columns] -= nodes[:, None] * (below @ solved[:, :t, columns])
+        yield solved[:, t, -1].mean(), -solved[:, t, :-1].mean(axis=0) - self_feedback[t]
 
 
 def _response_from_paths(slopes: Array, gamma: Array, weights: Array) -> Array:

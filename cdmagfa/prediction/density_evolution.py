@@ -12,11 +12,14 @@ from functools import lru_cache
 import numpy as np
 
 from cdmagfa.errors import NumericalError
+from cdmagfa.model.arrays import Array
 from cdmagfa.model.channels import WHITE
-from cdmagfa.model.detectors import Rule, Stage
+from cdmagfa.model.detectors import BUILT_IN, Rule, Stage
 from cdmagfa.model.iteration import Unrolled, check_finite
+from cdmagfa.model.receiver import Recursion
 from cdmagfa.model.system import System
 from cdmagfa.model.transfer import TRANSFERS
+from cdmagfa.model.users import Discrete
 from cdmagfa.prediction.integrals.normal_fields import Moments, NormalFields
 
 _ORDER = 8
@@ -71,6 +74,12 @@ def evolve(
     system: System, stages: int, order: int = _ORDER, accuracy: float = 1e-11
 ) -> Iterator[Moments]:
     """Stages 0 … stages, one at a time."""
+    if isinstance(system.rule, Recursion):
+        # bp's scale has c = 1, so that the field itself carries each stage's precision.
+        fields = NormalFields(replace(system, rule=BUILT_IN["bp"]), order, accuracy)
+        return system.rule.evolve(
+            system, lambda noise, true: fields.add(1 / noise, true**0.5 / noise, 1 / noise), stages
+        )
     if not system.channel.is_white:
         raise ValueError("density evolution does not cover correlation")
     solve = _markov_stages if system.rule.markov else _general_stages
@@ -97,3 +106,16 @@ def responses(system: System, stages: int) -> tuple[float, ...]:
         return ()
     believed = replace(system, channel=WHITE)
     return (0.0, *(moments.response for moments in evolve(believed, stages - 1)))
+
+
+def responses_for(system: System, amplitudes: Array, stages: int) -> tuple[float, ...]:
+    """The same, for users distributed like these."""
+    # The theory scales amplitudes to unit power, so the noise must be scaled with them.
+    power, users = (
+        float(np.mean(amplitudes**2)),
+        replace(system.users, amplitude=Discrete.like(amplitudes)),
+    )
+    return responses(
+        replace(system, noise=system.noise / power, sigma2=system.sigma2 / power, users=users),
+        stages,
+    )

@@ -1,21 +1,23 @@
 """The generating functional analysis, solved on a weighted sample of users. See docs/methods.md."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
 from cdmagfa.model.arrays import Array
-from cdmagfa.model.iteration import Iteration, Unrolled, check_finite
+from cdmagfa.model.iteration import check_finite
 from cdmagfa.model.system import System
-from cdmagfa.prediction.density_evolution import responses
 from cdmagfa.prediction.population import error_chances, population, symbol_error_rate
 from cdmagfa.prediction.sampled.control import Estimates, control
 from cdmagfa.prediction.sampled.effective_field import Field, FieldRecursion
 from cdmagfa.prediction.sampled.pilot import fit_field
 from cdmagfa.prediction.sampled.proposal import Proposal, design_proposal
 from cdmagfa.prediction.sampled.sampling import Line, Sample
+from cdmagfa.prediction.sampled.spectral_field import SpectralRecursion
+from cdmagfa.prediction.spectrum import needs_spectrum
 
 _PILOT_SIZES = (1 << 11, 1 << 12, 1 << 13)
 
@@ -25,8 +27,6 @@ class SolvedStage:
     field: Field
     estimates: Array
     """x[t+1]."""
-    assumed_gain: float
-    """κ[t]."""
     variance: float
     """V[t], as the rule saw it."""
     ber: float
@@ -40,30 +40,24 @@ def solve(system: System, sample: Sample, *, exact_paths: bool = False) -> Itera
     With `exact_paths`, x is f(u) to rounding and every average is the sample's own. Otherwise f is
     taken in float32, which is several times faster, and the averages are controlled.
     """
-    size, weights = len(sample.normals), sample.weights
-    gains = responses(system, size - 1)
-    iteration, rule = Iteration(system, sample.symbols, gains), Unrolled(system, size - 1, gains)
-    recursion, signal = FieldRecursion(system, sample), weights * sample.symbols
-    correlations = np.zeros((size, size))  # E[η x[s]], as [s, stage], for as long as it is known
-    controlled, x, variance = not exact_paths, None, 1.0
-
+    size, weights, spectral = len(sample.normals), sample.weights, needs_spectrum(system)
+    recursion: Any = (SpectralRecursion if spectral else FieldRecursion)(system, sample)
+    controlled, signal = not exact_paths and not spectral, weights * sample.symbols
+    x, variance, correlation = None, 1.0, None
     for stage in range(size):
-        matched_gain, cancellation, _ = rule.advance(variance)
-        w, feedback = iteration.advance(x, variance)
-        correlation = -cancellation @ correlations if controlled else None
-        field = recursion.advance(matched_gain, w, feedback, correlation)
+        field = recursion.advance(x, variance, correlation)
         check_finite(float((weights * field.values) @ field.values), stage)
-
-        assumed_gain = rule.signal_gain
-        f = partial(_estimate, system, assumed_gain, np.float64 if exact_paths else np.float32)
+        receiver = replace(system, sigma2=field.belief)
+        f = partial(
+            _estimate, receiver, field.assumed_gain, np.float64 if exact_paths else np.float32
+        )
         estimates = f(sample, field.values)
         if controlled and stage + 1 < size:
             estimates = control(sample, field, estimates, f)
-            if controlled := estimates.correlation is not None:
-                correlations[stage + 1] = estimates.correlation
-        x = estimates.values
-        rates = (_counted_rates if stage else _first_rates)(system, sample, field, assumed_gain)
-        yield SolvedStage(field, x, assumed_gain, variance, *rates, overlap=float(signal @ x))
+            controlled = estimates.correlation is not None
+        x, correlation = estimates.values, estimates.correlation
+        rates = (_counted_rates if stage else _first_rates)(receiver, sample, field)
+        yield SolvedStage(field, x, variance, *rates, overlap=float(signal @ x))
         variance = estimates.variance
 
 
@@ -80,12 +74,10 @@ def _estimate(
     return Estimates(np.asarray(estimates, float), float(users.weights @ variances))
 
 
-def _first_rates(
-    system: System, sample: Sample, field: Field, assumed_gain: float
-) -> tuple[float, float]:
+def _first_rates(system: System, sample: Sample, field: Field) -> tuple[float, float]:
     """The BER and SER of stage 0, whose field is normal."""
     users = sample.population
-    thresholds = system.estimator(users.amplitudes, assumed_gain).thresholds()
+    thresholds = system.estimator(users.amplitudes, field.assumed_gain).thresholds()
     bits, levels = error_chances(
         users.constellation,
         users.sent,
@@ -96,12 +88,10 @@ def _first_rates(
     return float(users.probabilities @ bits), symbol_error_rate(users, levels)
 
 
-def _counted_rates(
-    system: System, sample: Sample, field: Field, assumed_gain: float
-) -> tuple[float, float]:
+def _counted_rates(system: System, sample: Sample, field: Field) -> tuple[float, float]:
     """The BER and SER of the sample's own decisions."""
     constellation, equal_power = system.constellation, system.users.equal_power
-    estimator = system.estimator(None if equal_power else sample.amplitudes, assumed_gain)
+    estimator = system.estimator(None if equal_power else sample.amplitudes, field.assumed_gain)
     decided = estimator.decide(field.values)
     wrong = sample.weights * (decided != sample.sent)
     ber = level_rate = wrong.sum()
@@ -134,6 +124,6 @@ def _piloted_proposal(system: System, stages: int) -> Proposal:
     proposal = design_proposal(users, stages, [])
     for size in _PILOT_SIZES:
         sample = Sample(users, proposal, size, rng)
-        fits = [fit_field(system, sample, s.field, s.assumed_gain) for s in solve(system, sample)]
+        fits = [fit_field(system, sample, s.field) for s in solve(system, sample)]
         proposal = design_proposal(users, stages, fits)
     return proposal

@@ -10,7 +10,15 @@ import math
 import numpy as np
 
 from cdmagfa.model.arrays import Array, Coefficient
-from cdmagfa.model.channels import Channel
+from cdmagfa.model.channels import Channel, RandomChannel
+from cdmagfa.model.detectors import Rule
+from cdmagfa.model.system import System
+
+
+def needs_spectrum(system: System) -> bool:
+    """Elsewhere `FieldRecursion` is faster: it has one basis, of half the length."""
+    uses_field = isinstance(system.rule, Rule) and system.rule.uses_field
+    return uses_field or not isinstance(system.channel, RandomChannel)
 
 
 def gfa_nodes(channel: Channel, stages: int) -> Array:

@@ -30,7 +30,7 @@ def compare_rows(simulate: list[Row], theory: list[Row]) -> list[Row]:
                 | {"chips": chips, "method": predicted["method"], "stage": predicted["stage"]}
                 | {"ber_simulation": found["ber"], "ber_simulation_se": found["ber_se"]}
                 | _versus(predicted)
-                | {"z": z}
+                | {"z": z, "channels": found["channels"]}
             )
     return rows
 
@@ -47,7 +47,7 @@ def extrapolation_rows(simulate: list[Row], theory: list[Row]) -> list[Row]:
         for predicted in predictions.get(key, []):
             error = math.hypot(fit["ber_limit_se"], predicted["ber_se"])
             rows.append(
-                {name: predicted[name] for name in (*POINT, "method", "stage")}
+                {name: predicted[name] for name in (*POINT, "method", "stage", "channels")}
                 | fit
                 | _versus(predicted)
                 | {"z": (fit["ber_limit"] - predicted["ber"]) / error}

@@ -6,13 +6,14 @@ import math
 from typing import TYPE_CHECKING
 
 from cdmagfa.report.summary import aligned
+from cdmagfa.report.sweeps import at_last_stage
 from cdmagfa.report.tables import POINT, Row, grouped
 
 if TYPE_CHECKING:
     from cdmagfa.model.detectors import GenericRule
 
 DESIGNED = "designed"
-REFERENCES = ("soft-pic", "bp")
+REFERENCES, INVERTING = ("soft-pic", "bp"), ("lmmse", "oamp", "ep")
 _CHANNEL = tuple(key for key in POINT if key not in ("detector", "sigma2"))
 _STANDARD_ERRORS = 2
 
@@ -20,8 +21,9 @@ _STANDARD_ERRORS = 2
 def coefficient_rows(rule: GenericRule, points: list[Row]) -> list[Row]:
     """One rule serves all points, so a column in which they differ is empty."""
     shared = {key: points[0][key] if len(grouped(points, key)) == 1 else None for key in POINT}
+    shared["channels"] = points[0]["channels"]
     rows = []
-    for name in ("matched_gain", "cancellation", "self_feedback", "field_memory", "signal_gain"):
+    for name in ("matched_gain", "cancellation", "self_feedback", *rule.OPTIONAL):
         for stage, entry in enumerate(getattr(rule, name)):
             for lag, value in enumerate(entry if isinstance(entry, tuple) else (entry,)):
                 rows.append(
@@ -35,26 +37,35 @@ def coefficient_text(rows: list[Row]) -> str:
     names = [name for (name,) in grouped(rows, "coefficient")]
     cells = grouped(rows, "stage", "coefficient")
     lines = [
-        [str(stage), *(", ".join(f"{row['value']:.8g}" for row in cells[stage, n]) for n in names)]
+        [
+            str(stage),
+            *(", ".join(f"{row['value']:.8g}" for row in cells.get((stage, n), [])) for n in names),
+        ]
         for (stage,) in grouped(rows, "stage")
     ]
     return aligned([["stage", *names], *lines])
 
 
-def _at_last_stage(rows: list[Row]) -> list[Row]:
-    last = max((row["stage"] for row in rows), default=0)
-    return [row for row in rows if row["stage"] == last]
+def cost_text(rows: list[Row]) -> str:
+    """Only where some detector inverts a matrix."""
+    costs = grouped(rows, "detector", "matrix_inverses", "vector_inverses", "products")
+    if not any(matrix or vector for _, matrix, vector, _ in costs):
+        return ""
+    titles = ["detector", "inverses for a matrix", "inverses for a vector", "products for a vector"]
+    table = aligned([titles, *([*map(str, line)] for line in costs)])
+    return f"Cost, in inverses of W (K³) and products with it (K²):\n{table}"
 
 
-def last_stage(rows: list[Row], baselines: list[Row]) -> list[Row]:
-    """Channel by channel, with its baselines after the detectors."""
-    both = _at_last_stage(rows) + [row | {"method": "baseline"} for row in baselines]
-    by_detector = grouped(both, *_CHANNEL, "detector").values()
-    ordered = [row for own in by_detector for row in own]
+def split_note(parts: list[range]) -> list[str]:
+    if parts[0] == parts[1]:
+        return [
+            "With so few matrices, training, selection and this report share them, "
+            "on separate frames."
+        ]
+    training, selection, reported = (f"{part[0]} to {part[-1]}" for part in parts)
     return [
-        {key: value for key, value in row.items() if key != "stage"}
-        for channel in grouped(ordered, *_CHANNEL).values()
-        for row in channel
+        f"Matrices {training} trained the rule, {selection} selected it, and "
+        f"{reported} gave this report."
     ]
 
 
@@ -84,10 +95,12 @@ def _verdict(pairs: list[tuple[Row, Row]]) -> str:
 def verdicts(rows: list[Row]) -> list[str]:
     """A sentence for the GFA, and one for each simulated size."""
     lines = []
-    for (method, chips), own in grouped(_at_last_stage(rows), "method", "chips").items():
+    for (method, chips), own in grouped(at_last_stage(rows), "method", "chips").items():
         at_points = grouped(own, *_CHANNEL, "sigma2").values()
         by_name = [{row["detector"]: row for row in point} for point in at_points]
-        pairs = [(point[DESIGNED], point["bp"]) for point in by_name if "bp" in point]
+        pairs = [
+            (point[DESIGNED], point["bp"]) for point in by_name if {DESIGNED, "bp"} <= point.keys()
+        ]
         if pairs and method != "de":
             where = "In the limit of large N" if method == "gfa" else f"At N = {chips}"
             lines.append(f"{where}, the design is {_verdict(pairs)}.")

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -30,16 +31,19 @@ POINT = (*_typed(_LEADING), *TRAILING)
 class Layout:
     """A table's columns, from words such as "stage:int ber". They hold floats unless marked.
 
-    The point's columns are put around `own`, unless that places them. `added` come last, and are
-    empty where older work or an older file lacks them.
+    The point's columns are put around `own`, unless that places them. Then come `added`,
+    `channels` and `newer`, which are empty where older work or an older file lacks them.
     """
 
-    def __init__(self, name: str, own: str, added: str = "") -> None:
+    def __init__(self, name: str, own: str, added: str = "", newer: str = "") -> None:
         self.name = name
         leading = {key: kind for key, kind in _typed(_LEADING).items() if key not in _typed(own)}
+        later = _typed(f"{added} channels:str {newer}")
         trailing = {key: type(default) for key, default in TRAILING.items()}
-        self.columns = leading | _typed(own) | trailing | _typed(added)
-        self.defaults: Row = TRAILING | dict.fromkeys(_typed(added))
+        self.columns = leading | _typed(own) | trailing | later
+        self.defaults: Row = TRAILING | {
+            key: "" if kind is str else None for key, kind in later.items()
+        }
 
 
 def grouped(rows: Iterable[Row], *keys: str) -> dict[tuple, list[Row]]:
@@ -47,6 +51,16 @@ def grouped(rows: Iterable[Row], *keys: str) -> dict[tuple, list[Row]]:
     for row in rows:
         groups.setdefault(tuple(row[key] for key in keys), []).append(row)
     return groups
+
+
+def is_matched(row: Row) -> bool:
+    from cdmagfa.model.constellations import CONSTELLATIONS  # `gfa --help` loads no NumPy.
+    from cdmagfa.model.system import noise_variance
+
+    if row["sigma2"] is None or row["ebn0_db"] is None:
+        return row["sigma2"] is None
+    noise = noise_variance(row["ebn0_db"], CONSTELLATIONS[row["modulation"]])
+    return math.isclose(row["sigma2"], noise, rel_tol=1e-12)
 
 
 def _cell(value: Any) -> str:

@@ -4,12 +4,29 @@ import math
 from itertools import pairwise
 
 from cdmagfa.report.comparison import Z_LIMIT
-from cdmagfa.report.tables import POINT, Row
+from cdmagfa.report.sweeps import SMALL_CHIPS, at_last_stage, best_predictions, gap_cell
+from cdmagfa.report.tables import POINT, Row, grouped
 
 _NOTABLE_Z = 2.5
 # Rough bounds on N · |ln(simulation / theory)|, from the paper's figures at N = 1000: anywhere,
 # and for each e-fold of the curve's steepest fall so far, where slow frames raise the mean.
 _BIAS, _BIAS_PER_FALL = 150, 2500
+
+
+def verdicts(rows: list[Row], extrapolated: list[Row], reaction_free: set[str]) -> list[str]:
+    """The theory is for large N. A small system is told how far it is from that, and not its z."""
+    large = [row for row in rows if row["chips"] >= SMALL_CHIPS]
+    lines = [
+        worst_stage(own, extrapolated, reaction_free) for own in grouped(large, "method").values()
+    ]
+    for (chips,), own in grouped(best_predictions(at_last_stage(rows)), "chips").items():
+        if chips < SMALL_CHIPS and (ratios := [gap for row in own if (gap := gap_cell(row)[1])]):
+            span = " to ".join(dict.fromkeys(f"{end(ratios):.3g}" for end in (min, max)))
+            lines.append(
+                f"At {chips} chips the last stage's BER is {span} times the large-system limit. "
+                "The theory is for infinite N, so such a gap is what the small size costs or gains."
+            )
+    return lines
 
 
 def worst_stage(rows: list[Row], extrapolated: list[Row], reaction_free: set[str]) -> str:

@@ -110,7 +110,7 @@ def _plan(record: Json) -> Plan:
     name = record["command"]
     if name not in COMMANDS:
         raise InputError(f"this release has no command {name}; upgrade cdmagfa to merge its work")
-    return Plan(COMMANDS[name], load_config(name, record["config"]).config)
+    return Plan(COMMANDS[name], load_config(name, record["config"], stored=True).config)
 
 
 def _stored_jobs(plan: Plan, record: Json) -> list[TableJob]:

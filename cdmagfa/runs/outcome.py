@@ -8,6 +8,7 @@ from cdmagfa.commands.jobs.points import TableJob
 from cdmagfa.engine.graph import Failed, Graph
 from cdmagfa.engine.work import Finished, Json
 from cdmagfa.model.arrays import Array
+from cdmagfa.report.summary import said_once, wrapped
 from cdmagfa.report.tables import Row, Tables
 from cdmagfa.runs.plan import Plan
 from cdmagfa.storage.records import library_versions
@@ -36,11 +37,13 @@ class Outcome:
     @property
     def all_notes(self) -> list[str]:
         """The jobs' notes, and the command's."""
-        return [*self.notes, *self.plan.command.notes(self.plan.config, self.tables)]
+        config = self.plan.config
+        reading = [config.channels.reading] if config.channels else []
+        return [*reading, *self.notes, *self.plan.command.notes(config, self.tables)]
 
     def summary(self) -> str:
         blocks = self.plan.command.summary(self.plan.config, self.tables)
-        return "\n\n".join(filter(None, [*blocks, "\n".join(self.all_notes)]))
+        return "\n\n".join(filter(None, [*blocks, "\n".join(map(wrapped, self.all_notes))]))
 
     def add_rows(self, table: str, rows: list[Row]) -> None:
         defaults = self.plan.command.layout(table).defaults
@@ -66,8 +69,9 @@ def assemble(plan: Plan, record: Json, jobs: list[TableJob], graph: Graph) -> Ou
             for key, array in state.arrays.items():
                 arrays.setdefault(key, []).append(array)
     outcome.notes = list(dict.fromkeys(outcome.notes))
+    outcome.warnings = said_once(outcome.warnings)
     outcome.arrays = {key: np.array(by_point) for key, by_point in arrays.items()}
-    for table, rows in plan.command.derive(outcome.tables).items():
-        if rows:
+    for table, rows in plan.command.derive(plan.config, outcome.tables).items():
+        if rows or (table == plan.command.name and outcome.complete):
             outcome.add_rows(table, rows)
     return outcome

@@ -6,25 +6,30 @@ from functools import cached_property
 
 from cdmagfa.commands import COMMANDS
 from cdmagfa.commands.base import Command
-from cdmagfa.commands.checks import check_modulation, check_sweep, load_warnings
+from cdmagfa.commands.checks import check_modulation, check_reach, check_sweep, load_warnings
 from cdmagfa.commands.jobs.points import TableJob, points
 from cdmagfa.config.detectors import Detector
 from cdmagfa.config.load import Draft, Loaded, Override, Source, folder_name
 from cdmagfa.config.schema import Config
 from cdmagfa.engine.shard import Shard
 from cdmagfa.engine.work import Json
+from cdmagfa.runs.channels import with_channels
 from cdmagfa.version import FORMAT_VERSION, NUMERICS
 
 
-def load_config(name: str, source: Source, overrides: Iterable[Override] = ()) -> Loaded:
-    """A config that the command of this name can run."""
+def load_config(
+    name: str, source: Source, overrides: Iterable[Override] = (), stored: bool = False
+) -> Loaded:
+    """A config that the command of this name can run, or if it is `stored` merge."""
     command = COMMANDS[name]
     draft = Draft(source, overrides, command.defaults)
-    config = draft.validate()
+    config, warnings = with_channels(draft.validate(), draft, stored)
     check_sweep(command, config, draft)
-    warnings = check_modulation(config, draft)
-    command.validate(config, draft)
+    warnings += check_modulation(config, draft)
     warnings += load_warnings(config, draft) if command.simulates else []
+    command.validate(config, draft)
+    if command.simulates and not stored:
+        check_reach(command.simulated(config), draft)
     return Loaded(config, folder_name(config, draft.overridden), warnings)
 
 

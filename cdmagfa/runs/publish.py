@@ -13,8 +13,7 @@ from cdmagfa.files import write_atomically
 from cdmagfa.report.tables import table_bytes
 from cdmagfa.runs.outcome import Outcome
 from cdmagfa.storage import records
-
-_BY_PRODUCT = f"{records.BY_PRODUCT}.csv"
+from cdmagfa.storage.records import SHARED_FILES
 
 
 def publish(outcome: Outcome, folder: Path, plot: bool, warn: Callable[[str], None]) -> list[str]:
@@ -22,7 +21,7 @@ def publish(outcome: Outcome, folder: Path, plot: bool, warn: Callable[[str], No
     command, files = outcome.plan.command.name, _contents(outcome)
     earlier = _records(folder)
     whole = _listed([old for old in earlier if old.get("status") == "complete"])
-    tables = files.keys() - {_BY_PRODUCT}
+    tables = files.keys() - SHARED_FILES
     if not outcome.complete and (not tables or (outcome.unfinished and tables & whole)):
         return []
     record = outcome.record | {
@@ -42,8 +41,8 @@ def publish(outcome: Outcome, folder: Path, plot: bool, warn: Callable[[str], No
     records.write_record(records.record_path(folder, command), record)
     for old in earlier:
         _retire(folder, old, record, changed, warn)
-    if _BY_PRODUCT in _listed(earlier) - _listed(_records(folder)):
-        (folder / _BY_PRODUCT).unlink(missing_ok=True)
+    for name in SHARED_FILES & (_listed(earlier) - _listed(_records(folder))):
+        (folder / name).unlink(missing_ok=True)
     written = list(files)
     if plot:
         from cdmagfa.runs.drawing import draw
@@ -98,13 +97,13 @@ def _retire(
     replaced, left = had & changed, had - set(new["files"])
     if not replaced and not (same_command and left):
         return
-    if replaced == {_BY_PRODUCT} and not same_command and command != records.BY_PRODUCT:
+    if replaced <= SHARED_FILES - {f"{command}.csv"} and not same_command:
         records.write_record(path, old | {"files": sorted(had - replaced)})
         return
 
     same_experiment = records.extends(new, old)
     derived = {f"{table}.csv" for table in COMMANDS[command].derived}
-    stale = left & derived if same_experiment and not same_command else left - {_BY_PRODUCT}
+    stale = left & derived if same_experiment and not same_command else left - SHARED_FILES
     for file in (*(folder / name for name in stale), *_plots(folder, command)):
         file.unlink(missing_ok=True)
     if not same_experiment:
@@ -119,7 +118,7 @@ def _retire(
     for place, planned in records.plans(folder).items():
         if (planned["command"], planned["config"]) == (command, old["config"]):
             place.unlink(missing_ok=True)
-    if kept := left - stale - {_BY_PRODUCT}:
+    if kept := left - stale - SHARED_FILES:
         subjects = {table: of for table, of in old["subjects"].items() if f"{table}.csv" in kept}
         records.write_record(path, old | {"files": sorted(kept), "subjects": subjects})
     else:

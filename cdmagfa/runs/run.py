@@ -58,7 +58,10 @@ def _local_backend(plan: Plan, needs: Estimate, jobs: int | None, listener: List
         f"worker, and {format_bytes(fit.memory)} is available"
     )
     if fit.workers == 0:
-        gaussian = plan.command.simulates and plan.config.simulation.spreading == "binary"
+        finite = getattr(needs.largest, "finite", None)
+        gaussian = (
+            finite and finite.system.channel.spreading == "binary" and not finite.needs_matrix
+        )
         other = ", or set simulation.spreading to gaussian" if gaussian else ""
         raise InputError(f"{demand}; ask for more memory, or for fewer chips or stages{other}")
     if fit.workers < fit.wanted_workers:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cdmagfa.kernels.packed.choice import checked_kernel
 from cdmagfa.kernels.packed.intrinsics import TILE
-from cdmagfa.kernels.packed.layout import draw_matrices
+from cdmagfa.kernels.packed.layout import draw_matrices, unpacked
 from cdmagfa.kernels.packed.products import Product, combiner, is_small
 from cdmagfa.model.arrays import Array, Coefficient
 
@@ -56,6 +56,7 @@ class PackedCodes:
         self.dtype: type[np.floating] = np.float32 if single else np.float64
         errors = _SPREAD_ERROR * math.sqrt(noise / growth), _DESPREAD_ERROR * math.sqrt(noise)
         matrices = draw_matrices(rng, frames, dimensions, chips, users)
+        self._bits = matrices[0]
         self._spread, self._despread = (
             Product(
                 checked_kernel(kernel, self.dtype.__name__, is_small(matrix)),
@@ -76,6 +77,13 @@ class PackedCodes:
 
     def despread(self, signal: Array, gain: Coefficient = 1.0) -> Array:
         return self._join(self._despread(self._part(signal, self._chips), gain), self._users, -1)
+
+    def matrices(self, frames: slice) -> Array:
+        signs = unpacked(self._bits[frames])[..., : self._users]
+        a, b = signs[:, : self._chips], signs[:, _padded(self._chips) :][:, : self._chips]
+        return (a if self._dimensions == 1 else a + 1j * b) / math.sqrt(
+            self._dimensions * self._chips
+        )
 
     def _part(self, rows: Array, size: int) -> Array:
         parts = np.ascontiguousarray(rows, self.dtype).reshape(self._frames, self._dimensions, size)

@@ -9,7 +9,7 @@ import numpy as np
 from cdmagfa.model.arrays import Array
 
 _TAIL = 0.025
-_FEW_ERRORS = 20
+_FEW_ERRORS, _FEW_FRAMES = 20, 10
 # Set on 25 systems of 32 to 8000 chips. docs/methods.md gives the coverage on others.
 _WIDE_SPREAD, _RARE_FRAME, _STALLED, _MATERIAL = 0.75, 3.5, 0.7, 0.2
 
@@ -28,6 +28,9 @@ class Tally:
     frame_errors: tuple[int, ...] = ()
     worst: tuple[int, ...] = ()
     """The most errors in one frame."""
+
+    def __hash__(self) -> int:
+        return hash((self.trials, *self.errors))  # From JSON, its tuples are lists.
 
     @staticmethod
     def of(bit_errors: Array, symbol_errors: Array, overlaps: Array) -> "Tally":
@@ -59,10 +62,11 @@ class Tally:
         scatter = self.trials * self.squares[stage] - self.errors[stage] ** 2
         return math.sqrt(scatter / (self.trials - 1))
 
-    def worst_relative_error(self) -> float:
-        if self.trials < 2 or not all(self.errors):
+    def worst_relative_error(self, last_only: bool = False) -> float:
+        stages = range(len(self.errors))[-last_only:]
+        if self.trials < 2 or not all(self.errors[-last_only:]):
             return math.inf
-        return max(self.error_spread(stage) / errors for stage, errors in enumerate(self.errors))
+        return max(self.error_spread(stage) / self.errors[stage] for stage in stages)
 
 
 @dataclass(frozen=True)
@@ -75,13 +79,16 @@ class ErrorRate:
     """Whether `high` was raised for frames that fail too rarely to have been counted well."""
 
 
-def error_rates(tally: Tally, frame_bits: int) -> list[ErrorRate]:
+def error_rates(
+    tally: Tally, frame_bits: int, burst: float = 0.0, tail: float = _TAIL
+) -> list[ErrorRate]:
     """Each stage's BER with a 95 % interval.
 
     From the first stage at which a frame might stall, the upper end is the one that a further,
     failed frame would give, as in Fay and Feuer's interval. That fades as failures are counted.
+    `burst` is the errors to expect of a wrong frame, until enough of those have been seen.
     """
-    rates = _clustered_rates(tally, frame_bits)
+    rates = _clustered_rates(tally, frame_bits, burst, tail)
     if tally.trials < 2 or not tally.worst:
         return rates
     stages = range(len(rates))
@@ -90,7 +97,9 @@ def error_rates(tally: Tally, frame_bits: int) -> list[ErrorRate]:
         return rates
     # A failed frame is as bad as the matched filter, or as the worst frame seen.
     failed = np.maximum(tally.worst, math.ceil(tally.errors[0] / tally.trials))
-    padded = _clustered_rates(tally + Tally.of(failed[:, None], failed, 0.0 * failed), frame_bits)
+    padded = _clustered_rates(
+        tally + Tally.of(failed[:, None], failed, 0.0 * failed), frame_bits, burst, tail
+    )
     for stage in stages[onset:]:
         rate, high = rates[stage], padded[stage].high
         if high - rate.high > _MATERIAL * (rate.high - rate.ber):
@@ -113,7 +122,7 @@ def _may_stall(tally: Tally, stage: int, frame_bits: int) -> bool:
     return errors * math.exp(width * (_RARE_FRAME - width / 2)) > _STALLED * tally.errors[0]
 
 
-def _clustered_rates(tally: Tally, frame_bits: int) -> list[ErrorRate]:
+def _clustered_rates(tally: Tally, frame_bits: int, burst: float, tail: float) -> list[ErrorRate]:
     """Korn and Graubard's interval for clustered samples.
 
     It is Clopper–Pearson, with the number of bits divided by the design effect, the ratio of the
@@ -124,7 +133,7 @@ def _clustered_rates(tally: Tally, frame_bits: int) -> list[ErrorRate]:
     bits = tally.trials * frame_bits
     if tally.trials < 2:
         return [ErrorRate(errors / bits, None, 0.0, 1.0) for errors in tally.errors]
-    few_frames = float(stdtrit(tally.trials - 1, _TAIL) / ndtri(_TAIL)) ** 2
+    few_frames = float(stdtrit(tally.trials - 1, tail) / ndtri(tail)) ** 2
     rates, largest_effect = [], 1.0
     for stage, errors in enumerate(tally.errors):
         ber = errors / bits
@@ -134,10 +143,12 @@ def _clustered_rates(tally: Tally, frame_bits: int) -> list[ErrorRate]:
         # With no errors there is no burst size to measure: assume the worst of the earlier stages.
         effect = max(1.0, (standard_error / binomial) ** 2) if binomial else largest_effect
         largest_effect = max(largest_effect, effect)
+        if burst and (unseen := burst * (1 - tally.frame_errors[stage] / _FEW_FRAMES)) > 0:
+            effect = max(effect, (effect * errors + unseen * burst) / (errors + unseen))
         effective_bits = bits / (effect * few_frames)
         wrong, right = ber * effective_bits, (1 - ber) * effective_bits
-        low = float(betaincinv(wrong, right + 1, _TAIL)) if wrong else 0.0
-        high = float(betaincinv(wrong + 1, right, 1 - _TAIL)) if right else 1.0
+        low = float(betaincinv(wrong, right + 1, tail)) if wrong else 0.0
+        high = float(betaincinv(wrong + 1, right, 1 - tail)) if right else 1.0
         rates.append(ErrorRate(ber, standard_error, low, high))
     return rates
 

@@ -1,57 +1,31 @@
-"""Detecting drawn frames and counting what went wrong."""
+"""Simulating trials, for one detector or for several on the same frames."""
 
 from collections.abc import Sequence
 from copy import deepcopy
-from functools import partial, reduce
-from operator import add, or_
+from functools import reduce
+from operator import add
 
 import numpy as np
 
 from cdmagfa.errors import NumericalError
 from cdmagfa.model.arrays import Array
-from cdmagfa.model.detectors import Rule
-from cdmagfa.model.transfer import TRANSFERS
-from cdmagfa.simulation.detection import Detected, Response, run_detector, run_stages
+from cdmagfa.simulation.counting import Counting
+from cdmagfa.simulation.detection import run_detector
 from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.frames import Frames, batches
+from cdmagfa.simulation.holdings import Packed, Small
 from cdmagfa.simulation.normals import Normals
 from cdmagfa.simulation.statistics import Tally
 
 _WORTH_COMPILING_SECONDS = 0.02
 """Units grow with the work already done, so one this long is part of a run that repays Numba."""
+_WORTH_LANES_SECONDS = 2e-4
+"""Without its kernel, a small frame is tens of times slower."""
 
 
 def _is_compiled(finite: FiniteSystem, trials: int) -> bool:
-    seconds = trials * finite.seconds_per_trial
-    return finite.holding.always_compiled or seconds >= _WORTH_COMPILING_SECONDS
-
-
-def _count(stage: Detected, frames: Frames) -> tuple[Array, int, float]:
-    """The wrong bits of each frame, the wrong symbols, and the sum of a b x."""
-    constellation = stage.estimator.constellation
-    decided = stage.estimator.decide(stage.fields)
-    wrong_bits = wrong = decided != frames.sent
-    if constellation.size > 2:
-        wrong_bits = constellation.bit_errors.astype(np.int8)[frames.sent, decided]
-    wrong_symbols = reduce(or_, np.hsplit(wrong, constellation.dimensions))
-    overlap = float(np.vdot(stage.estimates, frames.symbols))
-    return wrong_bits.sum(axis=1, dtype=np.int32), int(np.count_nonzero(wrong_symbols)), overlap
-
-
-def _tally(
-    finite: FiniteSystem, frames: Frames, responses: Sequence[float], compiled: bool
-) -> Tally:
-    system = finite.actual
-    run = system, frames.codes, frames.received, frames.amplitudes, finite.stages, responses
-    fusable = isinstance(system.rule, Rule) and system.rule.transfer.name in TRANSFERS
-    if compiled and fusable and frames.codes.dtype == np.float32:
-        from cdmagfa.kernels.fused import respond_and_count
-
-        fused = partial(respond_and_count, frames.sent, frames.symbols)
-        counts = run_stages(*run, lambda *stage: Response(*fused(*stage)))
-    else:
-        counts = (_count(stage, frames) for stage in run_detector(*run))
-    return Tally.of(*map(np.array, zip(*counts, strict=True)))
+    least = _WORTH_LANES_SECONDS if isinstance(finite.holding, Small) else _WORTH_COMPILING_SECONDS
+    return isinstance(finite.holding, Packed) or trials * finite.seconds_to_share >= least
 
 
 def count_errors(
@@ -85,7 +59,7 @@ def count_errors_together(
         for index, (finite, responses) in enumerate(receivers):
             if not isinstance(so_far := outcomes.get(index), NumericalError):
                 try:
-                    tally = _tally(finite, frames, responses, compiled)
+                    tally = Counting(finite, tuple(responses)).tally(frames, compiled)
                     outcomes[index] = tally if so_far is None else so_far + tally
                 except NumericalError as error:
                     outcomes[index] = error.with_traceback(None)  # which would keep the frames
@@ -105,15 +79,17 @@ def count_noise(
 ) -> Array:
     """Histograms of sign(b) (u − k̂ a b) by stage, with a bin below and a bin above the edges."""
 
+    counting = Counting(finite, tuple(responses))
+
     def histograms(frames: Frames) -> Array:
-        signs = np.sign(finite.system.constellation.levels).take(frames.sent)
-        frame = frames.codes, frames.received, frames.amplitudes
-        run, counts = run_detector(finite.actual, *frame, finite.stages, responses), []
-        for stage, detected in enumerate(run):
-            noise = signs * (detected.fields - signal_gain[stage] * frames.symbols)
-            bins = np.searchsorted(edges[stage], noise.ravel())
-            counts.append(np.bincount(bins, minlength=edges.shape[1] + 1))
-        return np.array(counts)
+        counts = np.zeros((len(edges), edges.shape[1] + 1), int)
+        for part, reception in counting.receptions(frames):
+            signs = np.sign(finite.system.constellation.levels).take(part.sent)
+            for stage, detected in enumerate(run_detector(reception, finite.stages)):
+                noise = signs * (detected.fields - signal_gain[stage] * reception.symbols)
+                bins = np.searchsorted(edges[stage], noise.ravel())
+                counts[stage] += np.bincount(bins, minlength=counts.shape[1])
+        return counts
 
     normals = Normals(rng, _is_compiled(finite, trials))
     return reduce(add, map(histograms, batches(finite, trials, normals)))

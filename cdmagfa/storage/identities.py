@@ -32,7 +32,7 @@ def receiver_identity(system: System, name: str) -> Json:
         "detector": _generic(system.rule) if isinstance(system.rule, GenericRule) else name,
         "sigma2": "matched" if system.sigma2 == system.noise else system.sigma2,
         "known": system.users.known,
-    }
+    } | system.rule.settings
 
 
 def _unless_default(**settings: tuple[Any, Any]) -> Json:
@@ -53,7 +53,12 @@ def _generic(rule: GenericRule) -> Json:
         "matched_gain": rule.matched_gain,
         "cancellation": _triangle(rule.cancellation),
         "self_feedback": _triangle(rule.self_feedback),
-    } | _unless_default(field_memory=(rule.field_memory, ()), signal_gain=(rule.signal_gain, ()))
+    } | _unless_default(
+        field_memory=(rule.field_memory, ()),
+        signal_gain=(rule.signal_gain, ()),
+        whitening=(rule.whitening, ()),
+        field_cancellation=(rule.field_cancellation, ()),
+    )
 
 
 def _triangle(by_lag: tuple[tuple[float, ...], ...]) -> list[Any]:

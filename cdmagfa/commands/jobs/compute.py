@@ -6,24 +6,36 @@ take, and most processes need only one of them.
 
 import math
 from dataclasses import asdict
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from cdmagfa.engine.work import Json
 from cdmagfa.model.arrays import Array
+from cdmagfa.model.matrix_set import MatrixSet
 from cdmagfa.model.system import System
 from cdmagfa.simulation import trials
 from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.statistics import Tally
 
 
+@lru_cache(maxsize=64)
 def _responses(finite: FiniteSystem) -> tuple[float, ...]:
-    if not finite.system.rule.uses_response:
+    system = finite.actual
+    if not system.rule.uses_response:
         return ()
-    from cdmagfa.prediction.density_evolution import responses
+    from cdmagfa.prediction.density_evolution import responses, responses_for
 
-    return responses(finite.actual, finite.stages)
+    if not finite.normalises:
+        return responses(system, finite.stages)
+    # Some thousands of columns stand for all that the receiver will meet.
+    rng, users = np.random.default_rng(0), min(finite.users, 256)
+    shape = max(1, min(4096, (1 << 22) // finite.chips) // users), finite.chips, users
+    norms = np.linalg.norm(system.channel.draw(rng, shape, finite.dimensions), axis=1)
+    return responses_for(
+        system, norms * system.users.amplitude.draw(rng, norms.shape), finite.stages
+    )
 
 
 def _frame_generator(seed: int) -> np.random.Generator:
@@ -54,6 +66,7 @@ def noise_histogram(finite: FiniteSystem, count: int, seed: int, gain: Array, ed
 def gfa_replicate(system: System, stages: int, size: int, seed: int) -> Json:
     from cdmagfa.prediction import gfa
 
+    system = system.in_the_limit()
     sample = gfa.draw_sample(system, stages, size, np.random.default_rng(seed))
     return _curve(gfa.solve(system, sample))
 
@@ -61,6 +74,7 @@ def gfa_replicate(system: System, stages: int, size: int, seed: int) -> Json:
 def channel_replicate(system: System, stages: int, size: int, seed: int) -> Json:
     from cdmagfa.prediction import channel, gfa
 
+    system = system.in_the_limit()
     sample = gfa.draw_sample(system, stages, size, np.random.default_rng(seed))
     measured = channel.measure_channel(system, sample)
     # JSON has no NaN.
@@ -70,7 +84,7 @@ def channel_replicate(system: System, stages: int, size: int, seed: int) -> Json
 def density_evolution(system: System, stages: int) -> Json:
     from cdmagfa.prediction.density_evolution import density_evolution
 
-    return _curve(density_evolution(system, stages))
+    return _curve(density_evolution(system.in_the_limit(), stages))
 
 
 def _curve(stages: Any) -> Json:
@@ -90,8 +104,12 @@ def stationary(system: System) -> Json:
 
 def baselines(system: System) -> Json:
     from cdmagfa.prediction.baselines import baseline_bers
+    from cdmagfa.prediction.doubts import doubts
 
-    return {"bers": list(baseline_bers(system).items())}
+    result: Json = {"bers": list(baseline_bers(system.in_the_limit()).items())}
+    if isinstance(system.channel, MatrixSet):
+        result["doubts"] = doubts(system.channel)
+    return result
 
 
 def dynamic_threshold(system: System, horizon: int, seed: int | None) -> Json:

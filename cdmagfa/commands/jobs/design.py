@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import yaml
 
-from cdmagfa.commands.jobs.points import Point, TableJob, points
+from cdmagfa.commands.jobs.points import Point, PointJob, TableJob, points
+from cdmagfa.commands.jobs.simulation import simulation_jobs
 from cdmagfa.config import limits
 from cdmagfa.config.detectors import Detector, parse_detectors
 from cdmagfa.config.schema import Config
@@ -16,12 +18,12 @@ from cdmagfa.config.values import Problem
 from cdmagfa.engine.work import Finished, Job, Json, Unit, Work, digest, stream
 from cdmagfa.errors import NumericalError, RunError
 from cdmagfa.model.detectors import BUILT_IN, GenericRule
+from cdmagfa.model.matrix_set import MatrixSet
 from cdmagfa.model.transfer import TRANSFERS
 from cdmagfa.optimisation import MISSING_JAX, has_jax
 from cdmagfa.optimisation.family import Family
 from cdmagfa.optimisation.goal import Goal
-from cdmagfa.report.design import DESIGNED, REFERENCES, coefficient_rows
-from cdmagfa.simulation.finite import FiniteSystem
+from cdmagfa.report.design import DESIGNED, INVERTING, REFERENCES, coefficient_rows
 
 _JAX_BYTES, _BYTES_PER_STAGE = 600 << 20, 1 << 20
 
@@ -59,7 +61,8 @@ class SearchJob(TableJob):
         config, sizes = self.config, self.config.simulation
         beliefs = [[each.channel, each.receiver["sigma2"]] for each in self.points]
         rule = [config.design.transfer, config.design.memory, config.stages, config.users.known]
-        return [beliefs, rule, sizes.chips, sizes.spreading, config.seed]
+        newer = ["inverses"] * config.design.inverses + ["norms"] * (sizes.column_norms == "known")
+        return [beliefs, rule + newer, sizes.chips, sizes.spreading, config.seed]
 
     def _unit(self, index: int) -> Unit:
         goal = self.goal
@@ -136,24 +139,36 @@ class JudgingJob(TableJob):
         return [self.search.subject, [job.label for job in self._references()]]
 
     def _references(self) -> Sequence[TableJob]:
-        detectors = [Detector(name, BUILT_IN[name]) for name in REFERENCES]
+        names = REFERENCES + INVERTING * self.search.goal.on_frames_alone
+        detectors = [Detector(name, BUILT_IN[name]) for name in names]
         for given in self.search.config.detector:
             if given not in detectors:
-                taken = given.name in (DESIGNED, *REFERENCES)
+                taken = given.name in (DESIGNED, *names)
                 detectors.append(Detector(given.name + " (given)" * taken, given.rule))
         return self.measure(detectors)
 
     def evaluate(self, work: Work) -> Finished:
-        family, references = self.search.goal.family, self._references()
-        stand_in = Detector(DESIGNED, family.rule(np.zeros(family.free.sum())))
-        later = [*self.measure([stand_in]), *references]
+        references = self._references()
+        later = [*self.measure([stand_in(self.search.config)]), *references]
         try:
             found = work.need(self.search, then=later)[0].value
         except NumericalError as error:
             raise NumericalError("there is no rule to judge") from error
         parts = work.need(*self.measure([found]), *map(_Optional, references))
+        rules = {
+            job.point.detector: job.point.system.rule
+            for job in (*self.measure([found]), *references)
+            if isinstance(job, PointJob)
+        }
+        costs = {
+            name: rule.cost(self.search.config.stages)._asdict() for name, rule in rules.items()
+        }
         return Finished(
-            [{"method": "simulation"} | row for part in parts for row in part.rows],
+            [
+                {"method": "simulation"} | row | costs[row["detector"]]
+                for part in parts
+                for row in part.rows
+            ],
             [note for part in parts for note in part.notes],
             [warning for part in parts for warning in part.warnings],
         )
@@ -162,15 +177,46 @@ class JudgingJob(TableJob):
         return "the designed rule"
 
 
-def search_job(config: Config) -> SearchJob:
-    settings, sizes = config.design, config.simulation
-    multilevel = config.constellation.size > 2
-    family = Family(TRANSFERS[settings.transfer], config.stages, settings.memory, multilevel)
-    stand_in = Detector(DESIGNED, BUILT_IN["bp"])
-    swept = tuple(points(config.model_copy(update={"detector": [stand_in]})))
-    cases = tuple(
-        FiniteSystem(point.system, chips, config.stages, sizes.kernel)
-        for point in swept
-        for chips in sizes.chips
+def split(config: Config) -> list[range]:
+    """The matrices that train, select and report. Neighbours in a file are often alike."""
+    channel = config.channel(0)
+    count = channel.shape[0] if isinstance(channel, MatrixSet) else 0
+    if count < 3:
+        return [range(count)] * 3
+    ends = [0, min(count - 2, round(0.6 * count)), min(count - 1, round(0.75 * count)), count]
+    ends[2] = max(ends[2], ends[1] + 1)
+    return [range(*pair) for pair in pairwise(ends)]
+
+
+def on_part(config: Config, rows: range) -> Config:
+    if not config.channels or not config.channels.content:
+        return config
+    channels = replace(config.channels, content=config.channels.content.part(rows))
+    return config.model_copy(update={"channels": channels})
+
+
+def family_of(config: Config) -> Family:
+    settings, multilevel = config.design, config.constellation.size > 2
+    return Family(
+        TRANSFERS[settings.transfer],
+        config.stages,
+        settings.memory,
+        multilevel,
+        bool(settings.inverses),
     )
-    return SearchJob(Goal(family, cases, settings.effort), swept, config)
+
+
+def stand_in(config: Config) -> Detector:
+    """It costs what the designed rule will."""
+    family = family_of(config)
+    return Detector(DESIGNED, family.rule(np.zeros(family.free.sum())))
+
+
+def search_job(config: Config) -> SearchJob:
+    plain = config.model_copy(update={"detector": [Detector(DESIGNED, BUILT_IN["bp"])]})
+    training, held_out = (
+        tuple(job.finite for job in simulation_jobs(on_part(plain, rows)))
+        for rows in split(config)[:2]
+    )
+    goal = Goal(family_of(config), training, config.design.effort, held_out)
+    return SearchJob(goal, tuple(points(plain)), config)

@@ -14,7 +14,7 @@ from cdmagfa.commands.jobs.points import Point, PointJob
 from cdmagfa.config.schema import Config
 from cdmagfa.engine.work import Finished, Json, Unit, Work, stream
 from cdmagfa.model.arrays import Array
-from cdmagfa.prediction.spectrum import gfa_nodes
+from cdmagfa.prediction.spectrum import gfa_nodes, needs_spectrum
 
 _FIRST_SIZE, _REPLICATES = 1 << 13, 32
 _REPLICATE_BYTES = 1 << 29
@@ -72,13 +72,20 @@ class GfaJob(PointJob):
     def _bytes_per_user(self, stages: int) -> int:
         system = self.point.system
         temporary = 32 + system.rule.depth + 2 * system.constellation.size
-        return 8 * (self.arrays_per_stage * (stages + 1) + temporary)
+        return 8 * ((self.arrays_per_stage + self._is_spectral) * (stages + 1) + temporary)
+
+    @property
+    def _is_spectral(self) -> bool:
+        return needs_spectrum(self.point.system)
 
     def _unit(self, round_: Round, index: int) -> Unit:
         system, size = self.point.system, round_.size
         stages = self.stages if round_.last_stage is None else round_.last_stage
         seed = stream(self.seed, "gfa", self.point.channel, size, index)
-        short_vectors = (stages + 2) ** 2 * len(gfa_nodes(system.channel, stages))
+        nodes = len(gfa_nodes(system.channel, stages))
+        if self._is_spectral:
+            nodes = max(1000, round(120 * math.sqrt(stages)))
+        short_vectors = (stages + 2) ** 2 * nodes
         per_user = 3e-8 + 1.4e-8 * system.constellation.size + 6e-10 * stages
         seconds = (stages + 1) * (self.relative_cost * size * per_user + 5e-10 * short_vectors)
         memory = Unit.memory + size * self._bytes_per_user(stages) + 8 * short_vectors
@@ -134,9 +141,8 @@ class GfaJob(PointJob):
             name = f"after {count} of {size}{round_.suffix}, {goal}"
             following = work.choose(name, partial(next_round, round_, errors))
             warning = (
-                f"{self}: stopped at the cap of {size * count:,} samples with a relative error of "
-                f"{errors.max():.2g} at stage {errors.argmax()}, above theory.tolerance "
-                f"{self.tolerance:g}; raise theory.max_samples"
+                f"{self}: stopped at the cap of {size * count:,} samples, above theory.tolerance "
+                f"{self.tolerance:g} where the column converged is false; raise theory.max_samples"
             )
             capped = not following and errors.max() > self.tolerance
             yield Sampled(replicates, size * count, [warning] if capped else [])

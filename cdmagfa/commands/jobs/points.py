@@ -9,7 +9,6 @@ from typing import Any, ClassVar
 from cdmagfa.config.detectors import Detector
 from cdmagfa.config.schema import MATCHED, Config
 from cdmagfa.engine.work import Finished, Job, Json, Unit, Work, digest
-from cdmagfa.model.channels import SPREADINGS
 from cdmagfa.model.constellations import BPSK
 from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.model.system import System, noise_variance
@@ -45,6 +44,7 @@ class Point:
             "sigma2": system.sigma2,
             "modulation": system.constellation.name,
             "correlation": system.channel.correlation,
+            "channels": system.channel.label,
         }
 
     def __str__(self) -> str:
@@ -67,8 +67,8 @@ def points(config: Config, with_load: bool = True) -> list[Point]:
     for detector, beta, ebn0_db, correlation, sigma2 in product(*axes):
         noise = noise_variance(ebn0_db, constellation)
         belief = noise if isinstance(sigma2, str) else sigma2
-        channel = SPREADINGS[config.simulation.spreading](correlation)
-        system = System(detector.rule, beta, noise, belief, users, constellation, channel)
+        rule, channel = config.tuned(detector), config.channel(correlation)
+        system = System(rule, beta, noise, belief, users, constellation, channel)
         point = Point(detector.name, ebn0_db, system)
         # `matched` and its own value are one point.
         found[tuple(point.columns().values())] = point

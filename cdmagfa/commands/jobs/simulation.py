@@ -23,6 +23,7 @@ from cdmagfa.engine.work import (
 )
 from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.statistics import Tally, error_rates
+from cdmagfa.simulation.stopping import Stopping
 
 _SMALLEST_UNIT, _UNITS_PER_DOUBLING = 4, 16
 _LONGEST_UNIT_SECONDS = 2.0
@@ -34,8 +35,7 @@ class SimulationJob(PointJob):
     finite: FiniteSystem
     seed: int
     trials: int
-    tolerance: float | None
-
+    goal: Stopping
     table = "simulate"
     kind = "simulation"
 
@@ -46,7 +46,9 @@ class SimulationJob(PointJob):
             "stages": finite.stages,
             "spreading": finite.system.channel.spreading,
         }
-        return shape | {"seed": self.seed}
+        return (
+            shape | {"seed": self.seed} | ({"column_norms": "known"} if finite.knows_norms else {})
+        )
 
     @cached_property
     def group(self) -> str | None:
@@ -59,7 +61,7 @@ class SimulationJob(PointJob):
         def rule() -> Json:
             if work.stored_format == 1:
                 return asdict(released.cut(self.finite))
-            largest = power_of_two_below(_LONGEST_UNIT_SECONDS / self.finite.seconds_per_trial)
+            largest = power_of_two_below(_LONGEST_UNIT_SECONDS / self.finite.seconds_to_share)
             return asdict(Cut(_SMALLEST_UNIT, _UNITS_PER_DOUBLING, largest))
 
         return Cut(**work.choose("cut", rule))
@@ -90,7 +92,7 @@ class SimulationJob(PointJob):
 
     def evaluate(self, work: Work) -> Finished:
         cut, total = self.cut(work), None
-        ending = f"end of {self.unit_name(0, self.trials)}, for {self.tolerance}"
+        ending = f"end of {self.unit_name(0, self.trials)}, for {self.goal}"
         end = work.chosen(ending)
         # Stopping at the first prefix that meets the tolerance, whatever else has been computed,
         # makes the result independent of how the work was spread.
@@ -99,13 +101,15 @@ class SimulationJob(PointJob):
                 raise self._pending(work, cut, end["trials"] if end else self.trials, block[0])
             tally = Tally(**work.result(self.unit_name(*block)))
             total = tally if total is None else total + tally
-            if not end and self._may_stop(total, work):
+            if not end and self.goal.may_stop and self._may_stop(total, work):
                 break
         assert total is not None
-        if self.tolerance is None:
-            return self._finish(total, precise=True)
-        end = end or {"trials": total.trials, "precise": self._may_stop(total, work)}
-        return self._finish(total, work.choose(ending, lambda: end)["precise"])
+        if not self.goal.may_stop:
+            return self._finish(total, {"precise": True})
+        if not end:
+            reason = self._may_stop(total, work)
+            end = {"trials": total.trials, "precise": bool(reason), "floor": reason == "floor"}
+        return self._finish(total, work.choose(ending, lambda: end))
 
     def _pending(self, work: Work, cut: Cut, trials: int, gap: int) -> Pending:
         """`gap` is the first trial that is missing."""
@@ -115,7 +119,7 @@ class SimulationJob(PointJob):
             if first > reach:
                 break
             name = self.unit_name(first, count)
-            if self.tolerance is not None and "failed" in work.stored.get(name, ()):
+            if self.goal.may_stop and "failed" in work.stored.get(name, ()):
                 trials = first  # The run either stops before this unit, or fails at it.
                 break
             if name in work.stored:
@@ -126,41 +130,39 @@ class SimulationJob(PointJob):
             if self.unit_name(*block) not in work.stored
         )
         forecast = None
-        if self.tolerance is not None:
+        if self.goal.may_stop:
             stop = math.ceil(min(trials, max(gap + 1, self._likely_trials([*tallies.values()]))))
             before = cut.count(stop) - sum(first < stop for first in tallies)
             forecast = Forecast(before, stop / trials)
         return Pending(missing, cut.count(trials) - len(tallies), forecast)
 
     def _likely_trials(self, tallies: list[Tally]) -> float:
-        if not tallies or self.tolerance is None:
-            return math.inf
-        seen = reduce(add, tallies)
-        shortfall = (seen.worst_relative_error() / self.tolerance) ** 2
-        if shortfall <= 1 and not self._precise(seen):
-            shortfall = 2  # Something other than the error holds it back.
-        return seen.trials * shortfall
+        return self.goal.likely_trials(reduce(add, tallies), self.finite) if tallies else math.inf
 
-    def _may_stop(self, tally: Tally, work: Work) -> bool:
+    def _may_stop(self, tally: Tally, work: Work) -> str:
         if work.stored_format == 1:
-            return released.is_precise(tally, self.trials, self.tolerance)
-        return self._precise(tally)
+            return "tolerance" * released.is_precise(tally, self.trials, self.goal.tolerance)
+        enough = tally.trials >= min(self.trials, _LEAST_TRIALS_TO_STOP)
+        if enough and tally not in self._reasons:
+            self._reasons[tally] = self.goal.reason(tally, self.finite)
+        return self._reasons.get(tally, "")
 
-    def _precise(self, tally: Tally) -> bool:
-        if self.tolerance is None or tally.trials < min(self.trials, _LEAST_TRIALS_TO_STOP):
-            return False
-        return tally.worst_relative_error() <= self.tolerance and not any(
-            rate.allows_for_failure for rate in error_rates(tally, self.finite.frame_bits)
-        )
+    @cached_property
+    def _reasons(self) -> dict[Tally, str]:
+        """Every evaluation walks through all the earlier units again."""
+        return {}
 
-    def _finish(self, tally: Tally, precise: bool) -> Finished:
+    def _finish(self, tally: Tally, end: Json) -> Finished:
         finite, trials = self.finite, tally.trials
-        rates = error_rates(tally, finite.frame_bits)
+        rates = error_rates(tally, finite.frame_bits, finite.likely_burst)
         shared = {
             "spreading": finite.system.channel.spreading,
             "chips": finite.chips,
             "users": finite.users,
         }
+        shared["column_norms"] = "known" if finite.knows_norms else "ignored"
+        met = self.goal.may_stop and end["precise"]
+        shared["stopped_by"] = "floor" if end.get("floor") else "tolerance" if met else "trials"
         rows = [
             self.point.columns()
             | shared
@@ -175,21 +177,30 @@ class SimulationJob(PointJob):
             rows, tally.symbol_errors, tally.frame_errors, strict=False
         ):
             row |= {"ser": symbols / (trials * finite.users), "frame_errors": frames}
-        warnings = []
-        if widened := [stage for stage, rate in enumerate(rates) if rate.allows_for_failure]:
+        if end.get("floor"):
+            note = (
+                f"A point below simulation.min_ber {self.goal.min_ber:g} stopped at that "
+                "floor; its ber_high is a bound."
+            )
+            return Finished(rows, [note])
+        warnings, last_only = [], self.goal.last_only
+        if any(rate.allows_for_failure for rate in rates[-last_only:]):
             warnings.append(
-                f"{self}: the frames differ so widely that a rare one may fail, which {trials} "
-                f"trials cannot count well. From stage {widened[0]}, ber and ber_se may be too "
-                "low, and ber_high allows for it; run more trials"
+                "the frames differ so widely that a rare one may fail, which these trials cannot "
+                "count well. Then ber and ber_se may be too low, and ber_high allows for it; run "
+                "more trials"
             )
         if tally.trials == 1:
-            warnings.append(f"{self}: one trial gives no standard error")
-        elif not precise:
+            warnings.append("one trial gives no standard error")
+        elif not end["precise"] and self.goal.tolerance:
             warnings.append(
-                f"{self}: {self.trials} trials did not reach simulation.tolerance "
-                f"{self.tolerance:g} at every stage; raise simulation.trials"
+                f"{self.trials} trials did not reach simulation.tolerance "
+                f"{self.goal.tolerance:g} at "
+                f"{'the last' if last_only else 'every'} stage; raise simulation.trials"
+                + ", or set simulation.min_ber"
+                * (self.goal.min_ber is None)
             )
-        return Finished(rows, warnings=warnings)
+        return Finished(rows, warnings=[f"{self}: {warning}" for warning in warnings])
 
     def __str__(self) -> str:
         return f"{self.point}, {self.finite.chips} chips"
@@ -197,8 +208,10 @@ class SimulationJob(PointJob):
 
 def simulation_job(config: Config, point: Point, chips: int) -> SimulationJob:
     settings = config.simulation
-    finite = FiniteSystem(point.system, chips, config.stages, settings.kernel)
-    return SimulationJob(point, finite, config.seed, settings.trials, settings.tolerance)
+    known = settings.column_norms == "known"
+    finite = FiniteSystem(point.system, chips, config.stages, settings.kernel, known)
+    goal = Stopping(settings.tolerance, settings.tolerance_at == "last", settings.min_ber)
+    return SimulationJob(point, finite, config.seed, settings.trials, goal)
 
 
 def simulation_jobs(config: Config) -> list[SimulationJob]:

@@ -1,11 +1,12 @@
 """The deterministic predictions: density evolution, stationary states and baselines."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cdmagfa.commands.jobs import compute
-from cdmagfa.commands.jobs.points import OneUnitJob, reference_points
+from cdmagfa.commands.jobs.points import OneUnitJob, Point, PointJob, reference_points
 from cdmagfa.config.schema import Config
-from cdmagfa.engine.work import Finished, Json, Unit
+from cdmagfa.engine.work import Finished, Json, Unit, Work
+from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.model.system import System
 from cdmagfa.model.users import Discrete
 
@@ -73,8 +74,44 @@ class BaselinesJob(OneUnitJob):
         columns, bers = self.point.columns(), dict(result["bers"])
         rows = [columns | {"detector": name, "ber": ber} for name, ber in bers.items()]
         note = "The baselines leave out the optimal detector, which needs users.known: true."
-        return Finished(rows, [note] if "lmmse" in bers and "optimal" not in bers else [])
+        warnings = []
+        if doubts := result.get("doubts"):
+            warnings = [
+                "the large-system theory may be far off on these channels: "
+                f"{'; '.join(doubts)}. Trust the simulation"
+            ]
+        return Finished(rows, [note] if "lmmse" in bers and "optimal" not in bers else [], warnings)
+
+
+def baselines_job(point: Point) -> BaselinesJob:
+    system = replace(point.system, rule=BUILT_IN["bp"], sigma2=point.system.noise)
+    return BaselinesJob(Point("baselines", point.ebn0_db, system, built_in="bp"))
 
 
 def baselines_jobs(config: Config) -> list[BaselinesJob]:
-    return [BaselinesJob(point) for point in reference_points(config, "baselines")]
+    covered = (
+        point for point in reference_points(config, "baselines") if not point.system.lacks_theory
+    )
+    return list(map(BaselinesJob, covered))
+
+
+@dataclass(frozen=True)
+class FromBaselineJob(PointJob):
+    """The prediction of a receiver that is one of the baselines."""
+
+    stages: int
+    table = "theory"
+    kind = "baselines"
+
+    def settings(self) -> Json:
+        return {"stages": self.stages}
+
+    def evaluate(self, work: Work) -> Finished:
+        found = {
+            row["detector"]: row["ber"] for row in work.need(baselines_job(self.point))[0].rows
+        }
+        if (ber := found.get(self.point.system.rule.baseline)) is None:
+            return Finished([], [f"{self.point.detector} has no prediction, since W is singular."])
+        row = self.point.columns() | {"method": "baseline", "ber": ber, "ber_se": 0.0}
+        row |= {"overlap": None, "samples": None, "converged": True}
+        return Finished([row | {"stage": stage} for stage in range(self.stages + 1)])

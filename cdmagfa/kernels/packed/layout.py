@@ -70,3 +70,11 @@ def draw_matrices(
         tiles = bits.view(np.uint32).reshape(-1, columns, TILE)
         _store_kernel()(tiles, first, parts, matrix, transposed)
     return matrix, transposed
+
+
+def unpacked(matrix: Array) -> Array:
+    """±1 as [frame, output, input], with the padding."""
+    frames, blocks, columns, _ = matrix.shape
+    by_output = matrix.reshape(frames, blocks, columns, 2, 8, 4).transpose(0, 1, 3, 5, 4, 2)
+    bits = np.unpackbits(by_output.reshape(frames, -1, columns), axis=-1, bitorder="little")
+    return 1 - 2 * bits.view(np.int8)

@@ -12,7 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdmagfa.model.arrays import Array
+from cdmagfa.model.iteration import Iteration, Unrolled
 from cdmagfa.model.system import System
+from cdmagfa.prediction.density_evolution import responses
 from cdmagfa.prediction.sampled.sampling import Sample
 from cdmagfa.prediction.spectrum import gfa_nodes
 
@@ -20,7 +22,7 @@ _NEGLIGIBLE = 1e-5
 _UNDERFLOW = 1e-125
 
 
-class _Basis:
+class Basis:
     """Orthonormal rows, under an inner product with weights."""
 
     def __init__(self, capacity: int, length: int, weights: Array | float = 1.0) -> None:
@@ -65,24 +67,41 @@ class Field:
     """v[t] = factor · η."""
     factor: Array
     """Row t of the factor of Σ."""
+    assumed_gain: float
+    """κ[t]."""
+    belief: float
+    """What stands for σ² in this stage's f."""
+    reaction: Array | None = None
+    """Row t of Γ, if the recursion knows it."""
 
 
 class FieldRecursion:
+    """For the random ensembles, and rules that have rows R, J and Γ̂."""
+
     def __init__(self, system: System, sample: Sample) -> None:
         size, count = sample.normals.shape
         self._system, self._sample = system, sample
         self._nodes = gfa_nodes(system.channel, size - 1)
-        self._q = _Basis(size, count, sample.weights)
-        self._p = _Basis(size, (size + 1) * len(self._nodes))
+        self._q = Basis(size, count, sample.weights)
+        self._p = Basis(size, (size + 1) * len(self._nodes))
+        gains = responses(system, size - 1)
+        self._iteration, self._rule = (
+            Iteration(system, sample.symbols, gains),
+            Unrolled(system, size - 1, gains),
+        )
+        self._controlled = np.zeros((size, size))  # E[η x[s]], as [s, stage], while it is known
         self._stage = 0
         self._owners: list[int] = []  # the stage that added each p[i], and so owns its η
         self._correlations = np.zeros((size, size))  # E[η q[j]], as [j, stage]
         self._signal_parts = np.zeros(size)  # the multiple of a b in each q[j]
 
-    def advance(
-        self, matched_gain: float, w: Array, feedback: Array | None, correlation: Array | None
-    ) -> Field:
-        """The next field. `correlation` is E[η w], if that is known better than the sample can."""
+    def advance(self, x: Array | None, variance: float, correlation: Array | None) -> Field:
+        """The next field. `correlation` is E[η x], if that is known better than the sample can."""
+        matched_gain, cancellation, _ = self._rule.advance(variance)
+        w, feedback = self._iteration.advance(x, variance)
+        if correlation is not None:
+            self._controlled[self._stage] = correlation
+            correlation = -cancellation @ self._controlled
         q, p, nodes, beta = self._q, self._p, self._nodes, self._system.beta
         r = self._expand(matched_gain, w, correlation)
 
@@ -111,7 +130,7 @@ class FieldRecursion:
         if feedback is not None:
             values += feedback
         gain = float(matched_gain + memory @ self._signal_parts[: q.size])
-        return Field(values, gain, noise, factor)
+        return Field(values, gain, noise, factor, self._rule.signal_gain, self._system.sigma2)
 
     @property
     def _normals(self) -> Array:

@@ -16,8 +16,9 @@ _FEW_ERRORS = 4
 _SIGNIFICANT = 2.5
 
 
-def fit_field(system: System, sample: Sample, field: Field, assumed_gain: float) -> FieldFit:
+def fit_field(system: System, sample: Sample, field: Field) -> FieldFit:
     """The known parts of the field, plus a regression of the reaction on a b and η."""
+    system, assumed_gain = replace(system, sigma2=field.belief), field.assumed_gain
     signal = sample.weights * sample.symbols
     reaction = field.values - field.signal_gain * sample.symbols - field.noise
     gain = float(signal @ reaction / (signal @ sample.symbols))

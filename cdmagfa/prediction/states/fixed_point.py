@@ -17,7 +17,7 @@ from scipy.special import expit, ndtr
 
 from cdmagfa.errors import NumericalError
 from cdmagfa.model.arrays import Array
-from cdmagfa.model.detectors import Receiver
+from cdmagfa.model.receiver import Receiver
 from cdmagfa.model.transfer import SIGN
 from cdmagfa.prediction.integrals.quadrature import normal_density, normal_rule
 

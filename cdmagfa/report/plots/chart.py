@@ -14,8 +14,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from cdmagfa.model.detectors import BUILT_IN
-from cdmagfa.report.plots.style import COLOURS, MARKERS, Look, Page, column, is_matched, with_belief
-from cdmagfa.report.tables import Row, grouped
+from cdmagfa.report.plots.style import COLOURS, MARKERS, Look, Page, column, with_belief
+from cdmagfa.report.tables import Row, grouped, is_matched
 
 T = TypeVar("T")
 
@@ -47,6 +47,9 @@ class Chart:
     def __init__(self, rows: list[Row]) -> None:
         self.figure = Page(layout="constrained")
         self._legend: dict[str, Line2D] = {}
+        self.coincided = False
+        """Whether some curve of density evolution was left out, as it lies on the GFA's."""
+        self._simulates = any("ber_high" in row for row in rows)
         self._fixed = {with_belief(row): row for row in rows if not is_matched(row)}
         self._matched = {row["detector"] for row in rows if with_belief(row) not in self._fixed}
         names, beliefs = list(self.series(rows)), {row["sigma2"] for row in self._fixed.values()}
@@ -107,6 +110,10 @@ class Chart:
         for index, group in enumerate(shown):
             yield self.figure.add_subplot(lines, columns, index + 1), group
 
+    def limit(self, label: str) -> str:
+        """A theory's name, which beside finite systems says what it is for."""
+        return f"{label}, large-system" if self._simulates else label
+
     def baselines(self, axes: Axes, axis: str, rows: list[Row]) -> None:
         for (name,), line in grouped(sorted(rows, key=lambda row: row[axis]), "detector").items():
             look: Look = {"linewidth": 1.0, **_BASELINE_LINES.get(name, {})}
@@ -121,7 +128,7 @@ class Chart:
                     zorder=behind,
                     **look,
                 )
-            self.explain(_BASELINE_NAMES.get(name, name.replace("-", " ")), **look)
+            self.explain(self.limit(_BASELINE_NAMES.get(name, name.replace("-", " "))), **look)
 
     def finish(self) -> Figure:
         panels_height = self.figure.get_figheight()
@@ -129,7 +136,9 @@ class Chart:
             self.figure.colorbar(
                 self._scale, ax=self.figure.axes, label=r"assumed noise $\sigma^2$", aspect=30
             )
-        entries = list(self._legend.items())
+        gfa, apart = self.limit("GFA"), self.limit("density evolution") in self._legend
+        both = {gfa: self.limit("GFA = density evolution")} if self.coincided and not apart else {}
+        entries = [(both.get(label, label), handle) for label, handle in self._legend.items()]
         if (surplus := len(entries) - _MOST_LEGEND_ENTRIES + 1) > 1:
             # The last entries explain the kinds of line, so curves are left out before them.
             entries[-surplus - 10 : -10] = [(f"… and {surplus} more", Line2D([], [], linestyle=""))]
@@ -162,7 +171,7 @@ class Chart:
         width, height = figure.get_size_inches()
         top = _ABOVE + _ABOVE * bool(figure.get_suptitle())
         bottom = _BELOW + legend_height + 0.1
-        figure.set_layout_engine("none")
+        figure.set_layout_engine(None)
         figure.subplots_adjust(
             left=_LEFT / width,
             right=1 - _RIGHT / width,

@@ -8,12 +8,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cdmagfa.model.arrays import Array
+from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.report.plots import style
 from cdmagfa.report.plots.chart import SCALE, Chart
 from cdmagfa.report.plots.style import Look, column
+from cdmagfa.report.sweeps import best_predictions, is_bound
 from cdmagfa.report.tables import POINT, Row, grouped
 
-_METHODS = {"gfa": ("GFA", "-"), "de": ("density evolution", "--")}
+_METHODS = {"gfa": ("GFA", "-"), "de": ("density evolution", "--"), "baseline": ("baseline", "-.")}
+_COINCIDING = 0.05
+"""Relative. Density evolution that is this near to the GFA would be hidden under it."""
 
 
 def figures(name: str, rows: list[Row], baselines: list[Row]) -> Iterator[tuple[str, Figure]]:
@@ -35,7 +39,7 @@ def by_stage(rows: list[Row]) -> Figure:
 
 def by_parameter(axis: str, rows: list[Row], baselines: list[Row]) -> Figure:
     last, others = max(column(rows, "stage")), style.other_axes(axis)
-    chart, references_at = Chart(rows), grouped(baselines, *others)
+    chart, references_at = Chart(rows), grouped(not_drawn(baselines, rows), *others)
     final = [row for row in rows if row["stage"] == last]
     for axes, panel in chart.panels(list(grouped(final, *chart.apart, *others).values())):
         references = references_at.get(tuple(panel[0][other] for other in others), [])
@@ -51,19 +55,20 @@ def draw_curves(
 ) -> None:
     """Lines for the rows of theory.csv, and error bars for those of simulate.csv."""
     bounds = [row["ber_high"] for row in rows if "ber_high" in row]
-    bounds += [max(row["ber_low"], row["ber"] / 2) for row in rows if "ber_low" in row]
-    style.ber_axis(axes, column(rows, "ber") + bounds + (also_in_view or []))
+    measured = [row for row in rows if not is_bound(row)]
+    bounds += [max(row["ber_low"], row["ber"] / 2) for row in measured if "ber_low" in row]
+    if bounds:  # A theory may fall far below all that can be simulated.
+        floor = min(filter(None, bounds)) / 1e3
+        measured = [row | {"ber": max(row["ber"], floor)} for row in measured]
+        also_in_view = [max(ber, floor) for ber in also_in_view or []]
+    style.ber_axis(axes, column(measured, "ber") + bounds + (also_in_view or []))
     sizes = sorted({row["chips"] for row in rows if "chips" in row})
     series = chart.series(sorted(rows, key=lambda row: row[axis]))
     for name in series:
         chart.introduce(name, marker=chart.marker(name) if len(sizes) == 1 else "")
     for name, own in series.items():
         colour = chart.colour(name)
-        for method, (label, line) in _METHODS.items():
-            if curve := [row for row in own if row.get("method") == method]:
-                dot = "." if len(curve) == 1 else ""
-                axes.plot(column(curve, axis), column(curve, "ber"), line + dot, color=colour)
-                chart.explain(label, linestyle=line)
+        predicted = _draw_predictions(chart, axes, axis, own, colour)
         for rank, chips in enumerate(sizes):
             look: Look = {"color": colour, "marker": chart.marker(name)}
             key: Look = {"marker": "o"}
@@ -76,16 +81,49 @@ def draw_curves(
                 look, shift = look | key, 0.15 * (place - 0.5) * (axis == "stage")
             points = [row for row in own if row.get("chips") == chips]
             _draw_points(chart, axes, points, np.array(column(points, axis)) + shift, look)
+            if not predicted and len(counted := [row for row in points if not is_bound(row)]) > 1:
+                axes.plot(
+                    column(counted, axis),
+                    column(counted, "ber"),
+                    color=look["color"],
+                    linewidth=0.6,
+                )
             if points:
                 chart.explain(
                     f"simulated, N = {chips}", markerfacecolor="white", linestyle="none", **key
                 )
 
 
+def not_drawn(baselines: list[Row], rows: list[Row]) -> list[Row]:
+    """The baselines that are not among the detectors."""
+    taken = {BUILT_IN[name].baseline for name in BUILT_IN.keys() & column(rows, "detector")}
+    return [row for row in baselines if row["detector"] not in taken]
+
+
+def _draw_predictions(chart: Chart, axes: Axes, axis: str, rows: list[Row], colour: str) -> bool:
+    """Whether there are any."""
+    curves = {
+        method: own
+        for method in _METHODS
+        if (own := [row for row in rows if row.get("method") == method])
+    }
+    gfa, de = (column(curves.get(method, []), "ber") for method in ("gfa", "de"))
+    if gfa and len(gfa) == len(de) and np.allclose(de, gfa, _COINCIDING, 0):
+        del curves["de"]
+    for method, curve in curves.items():
+        label, line = _METHODS[method]
+        dot = "." if len(curve) == 1 else ""
+        axes.plot(column(curve, axis), column(curve, "ber"), line + dot, color=colour)
+        chart.explain(chart.limit(label), linestyle=line)
+    if de and "de" not in curves:
+        chart.coincided = True
+    return bool(curves)
+
+
 def _draw_points(chart: Chart, axes: Axes, rows: list[Row], places: Array, look: Look) -> None:
     ber, low, high = (np.array(column(rows, key)) for key in ("ber", "ber_low", "ber_high"))
-    look = look | {"markersize": 5, "linestyle": "none"}
-    if (seen := ber > 0).any():
+    look = look | {"markersize": 5.5, "linestyle": "none"}
+    if (seen := np.array([not is_bound(row) for row in rows], bool)).any():
         bars = np.abs([low - ber, high - ber])[:, seen]
         axes.errorbar(
             places[seen],
@@ -100,16 +138,16 @@ def _draw_points(chart: Chart, axes: Axes, rows: list[Row], places: Array, look:
     if not seen.all():
         look["marker"] = "v"
         axes.plot(places[~seen], high[~seen], **look)
-        chart.explain("no errors: upper bound", marker="v", linestyle="none")
+        chart.explain("upper bound", marker="v", linestyle="none")
 
 
 def finite_size_gap(compare: list[Row], extrapolation: list[Row]) -> Figure:
     """For each point, the three stages with the clearest finite-size term."""
-    method = "gfa" if "gfa" in column(extrapolation, "method") else "de"
-    fits = [row for row in extrapolation if row["method"] == method and row["ber_theory"] > 0]
+    fits = [row for row in best_predictions(extrapolation) if row["ber_theory"] > 0]
     simulated = grouped(compare, *POINT, "method", "stage")
     chart = Chart(fits)
     for axes, (point, stages) in chart.panels(list(grouped(fits, *POINT).items())):
+        method = stages[0]["method"]
         clearest = sorted(stages, key=lambda fit: -abs(fit["slope"] / fit["slope_se"]))[:3]
         clearest.sort(key=lambda fit: fit["stage"])
         for fit, colour, marker in zip(clearest, style.COLOURS, style.MARKERS, strict=False):

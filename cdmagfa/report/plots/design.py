@@ -18,8 +18,10 @@ _SYMBOLS = {
     "self_feedback": r"$\hat\Gamma$",
     "field_memory": "field memory",
     "signal_gain": r"$\kappa$",
+    "whitening": "whitening",
+    "field_cancellation": "field cancellation",
 }
-_SHADES = ("0.0", "#7B3294", "#8C510A", "0.55", "#1B7837")
+_SHADES = ("0.0", "#7B3294", "#8C510A", "0.55", "#1B7837", "#B2182B", "#2166AC")
 
 
 def figures(
@@ -33,7 +35,10 @@ def figures(
 
 
 def _by_stage(rows: list[Row], coefficients: list[Row], baselines: list[Row]) -> Figure:
-    chart, references_at = Chart(rows), grouped(baselines, *style.AXIS_LABELS)
+    chart, references_at = (
+        Chart(rows),
+        grouped(curves.not_drawn(baselines, rows), *style.AXIS_LABELS),
+    )
     keys = (*chart.apart, *style.AXIS_LABELS)
     panels = list(grouped(rows, *keys).values())
     for axes, panel in chart.panels([*panels, coefficients]):

@@ -1,7 +1,6 @@
 """What all plots share: colours, titles and axes."""
 
 import io
-import math
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any
@@ -11,9 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
-from cdmagfa.model.constellations import CONSTELLATIONS
-from cdmagfa.model.system import noise_variance
-from cdmagfa.report.tables import Row
+from cdmagfa.report.tables import Row, is_matched
 
 Look = dict[str, Any]
 """Matplotlib's keywords for a line."""
@@ -33,9 +30,21 @@ SETTINGS: dict[Any, Any] = {
     "text.usetex": False,
     "text.parse_math": True,
 }
-# Okabe and Ito's palette, which stays distinct under colour blindness.
-COLOURS = ("#D55E00", "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#000000")
-MARKERS = "^sDoPXp<>"
+# Okabe and Ito's palette, which stays distinct under colour blindness, then some of Tol's.
+COLOURS = (
+    "#D55E00",
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#332288",
+    "#999933",
+    "#117733",
+    "#8C510A",
+    "#000000",
+)
+MARKERS = "^sDpo<>hd*X"
 AXIS_LABELS = {
     "beta": r"load $\beta$",
     "ebn0_db": r"$E_b/N_0$ (dB)",
@@ -76,11 +85,6 @@ def plot_name(command: str, axis: str) -> str:
     return f"{command}_vs_{axis.removesuffix('_db')}"
 
 
-def is_matched(row: Row) -> bool:
-    noise = noise_variance(row["ebn0_db"], CONSTELLATIONS[row["modulation"]])
-    return math.isclose(row["sigma2"], noise, rel_tol=1e-12)
-
-
 def with_belief(row: Row) -> str:
     return f"{row['detector']}, σ² = {row['sigma2']:g}"
 
@@ -115,8 +119,18 @@ def point_title(row: Row, keys: Sequence[str]) -> str:
     if "sigma2" in keys and not is_matched(row):
         names = [with_belief(row)]
     # The paper's model has no correlation to speak of.
-    unsaid = {"correlation"} if row["modulation"] == "bpsk" and not row["correlation"] else set()
+    own = row.get("channels")
+    unsaid = (
+        {"correlation"}
+        if own or (row["modulation"] == "bpsk" and not row["correlation"])
+        else set()
+    )
     values = [_TITLES[key].format(row[key]) for key in keys if key in _TITLES.keys() - unsaid]
     return ", ".join(
-        [*(name.replace("$", r"\$") for name in names), row["modulation"].upper(), *values]
+        [
+            *(name.replace("$", r"\$") for name in names),
+            row["modulation"].upper(),
+            *values,
+            *(["own channels"] if own else []),
+        ]
     )

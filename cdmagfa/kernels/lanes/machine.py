@@ -1,0 +1,144 @@
+"""The kernel that runs a tape. One serves every detector, size and modulation.
+
+An instruction is its code, a length, and an address and a stride for the result and three operands.
+Each takes hundreds of cycles over all the users, so that looking it up costs next to nothing.
+"""
+
+from collections.abc import Callable
+from functools import cache, partial
+
+import numpy as np
+from llvmlite import ir
+
+from cdmagfa.kernels import functions
+from cdmagfa.kernels.compiler import compile_kernel, cpu_features
+from cdmagfa.kernels.lanes import algebra
+from cdmagfa.kernels.lanes.algebra import Operand
+from cdmagfa.kernels.values import Value, vector_code
+from cdmagfa.model.arrays import Array
+
+FIELDS = 10
+# A truth value is 0 or 1.
+_ELEMENTWISE: dict[str, Callable[..., Value]] = {
+    "copy": lambda a, b, c: a,
+    "add": lambda a, b, c: a + b,
+    "subtract": lambda a, b, c: a - b,
+    "multiply": lambda a, b, c: a * b,
+    "divide": lambda a, b, c: a / b,
+    "greater": lambda a, b, c: functions.where(a > b, a.like(1), 0),
+    "greater_equal": lambda a, b, c: functions.where(a >= b, a.like(1), 0),
+    "distance": lambda a, b, c: abs(a - b),
+    "where": lambda a, b, c: functions.where(a > 0, b, c),
+    "maximum": lambda a, b, c: functions.maximum(a, b),
+    "minimum": lambda a, b, c: functions.minimum(a, b),
+    "copysign": lambda a, b, c: functions.copysign(a, b),
+    "logaddexp": lambda a, b, c: functions.logaddexp(a, b),
+    "sqrt": lambda a, b, c: functions.sqrt(a),
+    "exp": lambda a, b, c: functions.exp(a),
+    "tanh": lambda a, b, c: functions.tanh(a),
+}
+
+
+def _each(function: Callable[..., Value], length: Value, out: Operand, *inputs: Operand) -> None:
+    with length.times() as row:
+        out.at(row).store(function(*(each.get(row) for each in inputs)))
+
+
+def _dot(length: Value, out: Operand, first: Operand, second: Operand, _: Operand) -> None:
+    total = first.get(0).like(0).variable()
+    with length.times() as row:
+        total.store(total.load() + first.get(row) * second.get(row))
+    out.at(0).store(total.load())
+
+
+_OPERATIONS: dict[str, Callable[..., None]] = {
+    **{name: partial(_each, function) for name, function in _ELEMENTWISE.items()},
+    "dot": _dot,
+    **{
+        name: getattr(algebra, name)
+        for name in (
+            "gram",
+            "project",
+            "sign_gram",
+            "sign_project",
+            "multiply_symmetric",
+            "solve",
+            "invert",
+        )
+    },
+}
+CODES = {name: code for code, name in enumerate([*_OPERATIONS, "load", "store"])}
+
+
+def lane_count(real: str) -> int:
+    features = cpu_features()
+    register = 64 if "avx512f" in features else 32 if "avx" in features else 16
+    return register // np.dtype(real).itemsize
+
+
+def _transposed(vectors: list[Value]) -> list[Value]:
+    half = len(vectors) // 2
+    weave = [lane + side * 2 * half for lane in range(half) for side in (0, 1)]
+    for _ in range(half.bit_length()):
+        pairs = zip(vectors[:half], vectors[half:], strict=True)
+        vectors = [a.pick([at + up for at in weave], b) for a, b in pairs for up in (0, half)]
+    return vectors
+
+
+def _move(
+    inwards: bool, lanes: int, length: Value, rows: Value, frame_of: Callable[..., Value]
+) -> None:
+    """Between rows of vectors, and each lane's own frame in an ordinary array."""
+    with (length >= lanes).when(), length.pieces(lanes) as (first, _):
+        first = functions.minimum(first, length - lanes)  # The last piece steps back.
+        inner = [rows.at((first + lane) * lanes) for lane in range(lanes)]
+        outer = [frame_of(lane).at(first) for lane in range(lanes)]
+        sources, targets = (outer, inner) if inwards else (inner, outer)
+        for target, vector in zip(
+            targets, _transposed([each.load(lanes) for each in sources]), strict=True
+        ):
+            target.store(vector)
+    with (length < lanes).when(), length.like(lanes).times() as lane, length.times() as row:
+        ends = rows.at(row * lanes + lane), frame_of(lane).at(row)
+        ends[not inwards].store(ends[inwards].load())
+
+
+def _execute(lanes: int, instruction: Value, work: Value, arrays: Value, frames: Value) -> None:
+    code, length, *fields = (instruction.at(field).load() for field in range(FIELDS))
+    real = work.kind.pointee
+    vectors = work.as_pointer_to(ir.VectorType(real, lanes))
+    operands = [Operand(vectors.at(fields[at]), fields[at + 1]) for at in range(0, len(fields), 2)]
+    for name, operation in _OPERATIONS.items():
+        with code.equals(CODES[name]).when():
+            operation(length, *operands)
+
+    def frame_of(lane: Value | int) -> Value:
+        """For a load or store, whose strides name an array and a column in it."""
+        address, stride = (arrays.at(2 * operands[1].stride + field).load() for field in (0, 1))
+        return address.as_pointer_to(real).at(stride * frames.at(lane).load() + operands[2].stride)
+
+    for name in ("load", "store"):
+        with code.equals(CODES[name]).when():
+            _move(name == "load", lanes, length, operands[0].start.as_pointer_to(real), frame_of)
+
+
+@cache
+def machine(real: str) -> Callable[..., None]:
+    lanes = lane_count(real)
+    execute = vector_code(
+        lambda program, at, work, arrays, schedule, to: _execute(
+            lanes, program.at(at), work, arrays, schedule.at(to)
+        )
+    )
+
+    def run(
+        program: Array, prologue: int, work: Array, arrays: Array, schedule: Array, fresh: Array
+    ) -> None:
+        """`schedule` is [step, matrix or frame, lane]. `fresh` matrices need the prologue."""
+        for step in range(len(schedule)):
+            for index in range(0 if fresh[step] else prologue, len(program)):
+                frames = (2 * step + (index >= prologue)) * lanes
+                execute(program, index * FIELDS, work, arrays, schedule, frames)
+
+    signature = f"void(i8[:, ::1], i8, {real}[:, ::1], i8[:, ::1], i8[:, :, ::1], b1[::1])"
+    return compile_kernel(run, signature)

@@ -1,0 +1,1 @@
+"""Reading a user's own matrices, as their tools really save them."""

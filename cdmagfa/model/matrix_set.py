@@ -1,0 +1,111 @@
+"""A user's own matrices, as a channel."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from cdmagfa.model.arrays import Array
+from cdmagfa.model.channels import Channel
+from cdmagfa.model.spectra import Spectrum
+from cdmagfa.model.users import Discrete
+
+T = TypeVar("T")
+_SURVEY_MATRICES, _SURVEY_WORK = 2000, 2e9
+_NORM_LEVELS = 48
+_SURVEYED: dict[tuple[str, str], Any] = {}
+
+
+def once_per_set(survey: Callable[["MatrixSet"], T]) -> Callable[["MatrixSet"], T]:
+    """A cache by digest, which holds no matrices."""
+
+    def cached(channel: "MatrixSet") -> T:
+        if (key := (survey.__name__, channel.digest)) not in _SURVEYED:
+            _SURVEYED[key] = survey(channel)
+        return _SURVEYED[key]
+
+    return cached
+
+
+@dataclass(frozen=True, kw_only=True)
+class MatrixSet(Channel):
+    """Each frame takes one at random. A column has unit energy on average."""
+
+    spreading: str = "file"
+    digest: str
+    """Of the entries."""
+    shape: tuple[int, int, int]
+    """The matrices, chips and users."""
+    is_complex: bool
+    equal_norms: bool
+    entries: Array | None = field(default=None, compare=False, repr=False)
+    """None where stored work is only merged."""
+
+    @property
+    def matrices(self) -> Array:
+        assert self.entries is not None
+        return self.entries
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], dimensions: int) -> Array:
+        return self.matrices[rng.integers(self.shape[0], size=shape[0])]
+
+    def part(self, rows: range) -> "MatrixSet":
+        """Some of the matrices, at the whole set's scale."""
+        if len(rows) == self.shape[0]:
+            return self
+        entries = None if self.entries is None else self.entries[rows.start : rows.stop]
+        digest, shape = f"{self.digest}[{rows.start}:{rows.stop}]", (len(rows), *self.shape[1:])
+        return replace(self, digest=digest, shape=shape, entries=entries)
+
+    def sample(self) -> Array:
+        """All the matrices in double precision, or if that is slow some from all over the set."""
+        count, chips, users = self.shape
+        wanted = min(
+            count, _SURVEY_MATRICES, math.ceil(_SURVEY_WORK / (users**2 * (chips + users)))
+        )
+        chosen = np.sort(
+            np.random.default_rng(0).choice(count, max(wanted, min(count, 4)), replace=False)
+        )
+        return self.matrices[chosen].astype(complex if self.is_complex else float)
+
+    def grams(self) -> Array:
+        """W of the sample, with unit columns."""
+        unit = self.sample()
+        unit /= np.linalg.norm(unit, axis=1, keepdims=True)
+        return unit.conj().mT @ unit
+
+    def spectrum(self, beta: float, stages: int = 0) -> Spectrum:
+        return self._pooled_spectrum()
+
+    @once_per_set
+    def _pooled_spectrum(self) -> Spectrum:
+        return Spectrum.of(np.linalg.eigvalsh(self.grams()))
+
+    def lacks_theory(self, takes_norms: bool) -> str:
+        if self.equal_norms or takes_norms:
+            return ""
+        return (
+            "the theory takes unequal column norms only at a constant, known users.amplitude, and "
+            "with the transfer tanh or sign; channels.power_control makes them equal"
+        )
+
+    @once_per_set
+    def norms(self) -> Discrete | None:
+        if self.equal_norms:
+            return None
+        powers = np.sum(abs(self.sample()) ** 2, axis=1).ravel()
+        # Bins in decibels, since the weakest users make the errors.
+        bins = np.digitize(powers, np.geomspace(powers.min(), powers.max(), _NORM_LEVELS))
+        counts, sums = np.bincount(bins), np.bincount(bins, powers)
+        return Discrete(
+            tuple(np.sqrt(sums[counts > 0] / counts[counts > 0])), tuple(counts[counts > 0])
+        )
+
+    @property
+    def label(self) -> str:
+        return f"{'x'.join(map(str, self.shape))}-{self.digest[:8]}{self.digest[32:]}"
+
+    def identity(self) -> dict[str, Any]:
+        return {"channels": self.digest}

@@ -1,0 +1,96 @@
+"""What every detector says about itself."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
+
+from cdmagfa.model.reception import Detected, Reception
+from cdmagfa.model.transfer import TRANSFERS, Transfer
+
+if TYPE_CHECKING:
+    from cdmagfa.model.system import System
+
+
+class Cost(NamedTuple):
+    """Of order n, an inverse takes about n³/3 multiplications and a product n²."""
+
+    matrix_inverses: int
+    """Those that depend on S alone."""
+    vector_inverses: int
+    products: int
+
+
+@dataclass(frozen=True)
+class Receiver(ABC):
+    """Any detector: a `Rule`, or a `Recursion` of its own."""
+
+    transfer: Transfer
+    uses_variance: ClassVar[bool] = False
+    uses_response: ClassVar[bool] = False
+    reaction: ClassVar[Literal["kept", "cancelled"] | None] = None
+    """Which stationary equations hold, if any. Density evolution is exact if it is cancelled."""
+    markov: ClassVar[bool] = False
+    """Whether u[t] is J[t,t] (a b + noise), with a noise that depends on x[t] alone."""
+
+    has_stages: ClassVar[bool] = True
+    gives_llrs: ClassVar[bool] = True
+    uses_genie: ClassVar[bool] = False
+    baseline: ClassVar[str] = ""
+    """The one that predicts it, if it has the prediction `baseline`."""
+    largest_order: ClassVar[float] = math.inf
+    """The most real dimensions of x that it can search."""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What its results depend on beyond its name."""
+        return {}
+
+    @property
+    def needs_matrix(self) -> bool:
+        """Whether products with S and Sᴴ are not enough for it."""
+        return True
+
+    @property
+    def in_lanes(self) -> bool:
+        """Whether it treats every frame alike, by arithmetic that a kernel knows."""
+        return self.transfer.name in TRANSFERS
+
+    @abstractmethod
+    def cost(self, stages: int) -> Cost: ...
+
+    def predictions(self, system: "System") -> tuple[str, ...]:
+        """The methods that give its large-system BER here."""
+        return ()
+
+    @property
+    def depth(self) -> int:
+        """How many estimates a step reaches back over, x[t] included."""
+        return 1
+
+    @property
+    def hears_first_stage(self) -> bool:
+        """Whether R[0] ≠ 0."""
+        return True
+
+    def sharpness(self, sigma2: float) -> float:
+        """c in tanh(c u)."""
+        return 1 / sigma2
+
+
+class Recursion(Receiver):
+    """A detector that is not a coefficient rule."""
+
+    @abstractmethod
+    def run(self, reception: Reception, stages: int) -> Iterator[Detected]:
+        """Stages 0 to `stages`, or only the first if it has none."""
+
+    def evolve(
+        self, system: "System", scalar: Callable[[float, float], Any], stages: int
+    ) -> Iterator[Any]:
+        """Its state evolution, if it has the prediction `de`.
+
+        `scalar` gives the averages over u = a b + noise, from the believed and the true τ.
+        """
+        raise NotImplementedError

@@ -1,0 +1,209 @@
+"""The field's standard receivers. Each gives a user the field u = a b + noise, of known variance τ.
+
+The linear step of all is u = m + C (h − W m) / diag(C W), with C = (W + Λ)⁻¹, from a prior of
+mean m and variance σ²/Λ. Then 1/τ = diag(C W) / (σ² diag C).
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cdmagfa.model.arrays import frame_means, library_of
+from cdmagfa.model.receiver import Cost, Receiver, Recursion
+from cdmagfa.model.reception import Detected, Reception
+from cdmagfa.model.transfer import SIGN, TANH
+
+if TYPE_CHECKING:
+    from cdmagfa.model.system import System
+
+LARGEST_ONSAGER = 0.99
+_LEAST_VARIANCE = 1e-6
+_FAINT = 1e-12
+"""A ridge, or a power, that stands for none."""
+
+
+def _powers(reception: Reception) -> Any:
+    return reception.believed**2 + _FAINT
+
+
+def _prior(reception: Reception) -> tuple[float, float]:
+    """The mean and variance of b."""
+    mean = float(np.tanh(reception.system.users.prior_field))
+    return mean, 1 - mean**2
+
+
+class _OneShot(Recursion):
+    has_stages = False
+
+    def cost(self, stages: int) -> Cost:
+        return Cost(1, 0, 1)
+
+    def predictions(self, system: "System") -> tuple[str, ...]:
+        return ("baseline",) if system.is_matched or not system.users.prior_field else ()
+
+
+class SingleUser(_OneShot):
+    """The matched filter, after a genie has removed all other users."""
+
+    uses_genie = True
+    baseline = "single-user"
+
+    def cost(self, stages: int) -> Cost:
+        return Cost(0, 0, 1)
+
+    def run(self, reception: Reception, stages: int) -> Iterator[Detected]:
+        energies = reception.codes.energies
+        fields = reception.symbols + reception.matched(reception.symbols) / energies
+        yield reception.detected(fields, energies / reception.system.sigma2)[0]
+
+
+class ZeroForcing(_OneShot):
+    """u = W⁻¹h. A singular W gives the solution of least norm, made unbiased."""
+
+    baseline = "decorrelator"
+
+    def predictions(self, system: "System") -> tuple[str, ...]:
+        return super().predictions(system) if system.beta < 1 else ()
+
+    def run(self, reception: Reception, stages: int) -> Iterator[Detected]:
+        inverse = reception.codes.invert(_FAINT)
+        fields = inverse.unbiased(reception.matched())
+        yield reception.detected(fields, inverse.precision(reception.system.sigma2))[0]
+
+
+class Lmmse(_OneShot):
+    baseline = "lmmse"
+
+    def predictions(self, system: "System") -> tuple[str, ...]:
+        return ("baseline",) if system.is_matched else ()
+
+    def run(self, reception: Reception, stages: int) -> Iterator[Detected]:
+        sigma2, (mean, variance) = reception.system.sigma2, _prior(reception)
+        inverse = reception.codes.invert(sigma2 / (variance * _powers(reception)))
+        matched = reception.matched()
+        if mean:
+            means = 0 * matched + mean * reception.believed
+            fields = means + inverse.unbiased(reception.matched(means))
+        else:
+            fields = inverse.unbiased(matched)
+        yield reception.detected(fields, inverse.precision(sigma2))[0]
+
+
+class Oamp(Recursion):
+    """Ma and Ping's orthogonal AMP, or VAMP. One variance v serves all the users of a frame."""
+
+    def cost(self, stages: int) -> Cost:
+        # In W's eigenbasis, which costs about ten inverses to find.
+        return Cost(10, 0, 2 * (stages + 1))
+
+    def predictions(self, system: "System") -> tuple[str, ...]:
+        return ("de",)
+
+    def run(self, reception: Reception, stages: int) -> Iterator[Detected]:
+        sigma2, variance = reception.system.sigma2, reception.power
+        means = 0 * reception.matched()
+        xp = library_of(means)
+        for _ in range(stages + 1):
+            inverse = reception.codes.invert(sigma2 / (variance + sigma2 * _FAINT**0.5))
+            share = frame_means(inverse.share)
+            noise = sigma2 * frame_means(inverse.diagonal) / share
+            fields = means + inverse.times(reception.matched(means)) / share
+            stage, variances = reception.detected(fields, 1 / noise)
+            yield stage
+            onsager = xp.clip(frame_means(variances) / noise, 0, LARGEST_ONSAGER)
+            means = (stage.estimates - onsager * fields) / (1 - onsager)
+            variance = noise * onsager / (1 - onsager)
+
+    def evolve(
+        self, system: "System", scalar: Callable[[float, float], Any], stages: int
+    ) -> Iterator[Any]:
+        """Beside the v and τ that it believes go the true ones, for a misinformed receiver."""
+        spectrum, variance, error = system.channel.spectrum(system.beta), 1.0, 1.0
+        for _ in range(stages + 1):
+            gains = 1 / (system.sigma2 + variance * spectrum.values)
+            gains /= spectrum.mean(spectrum.values * gains)
+            leak = spectrum.mean((1 - spectrum.values * gains) ** 2)
+            true = error * leak + system.noise * spectrum.mean(spectrum.values * gains**2)
+            noise = spectrum.linear_noise(system.sigma2, variance)
+            yield (moments := scalar(noise, true))
+            slope = max(0.0, moments.variance / noise)  # The mean of f′, and so E[(x − a b) n] / τ.
+            onsager = min(slope, LARGEST_ONSAGER)
+            error = (
+                max(0.0, moments.square_error - onsager * (2 * slope - onsager) * true)
+                / (1 - onsager) ** 2
+            )
+            variance = noise * onsager / (1 - onsager)
+
+
+@dataclass(frozen=True)
+class ExpectationPropagation(Recursion):
+    """Céspedes, Olmos, Sánchez-Fernández and Pérez-Cruz (2014). The prior is exp(θb − Λb²/2)."""
+
+    damping: float = 0.9
+    """The weight of the old (Λ, θ)."""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"damping": self.damping}
+
+    def cost(self, stages: int) -> Cost:
+        return Cost(1, stages, 2 * stages + 1)
+
+    def run(self, reception: Reception, stages: int) -> Iterator[Detected]:
+        sigma2, powers, (mean, variance) = (
+            reception.system.sigma2,
+            _powers(reception),
+            _prior(reception),
+        )
+        amplitudes, precisions = powers**0.5, 1 / variance
+        shifts = 0 * reception.matched() + mean / variance
+        xp = library_of(shifts)
+        for _ in range(stages + 1):
+            inverse = reception.codes.invert(sigma2 * precisions / powers)
+            means = amplitudes * shifts / precisions
+            fields = means + inverse.unbiased(reception.matched(means))
+            heard = xp.minimum(powers * inverse.precision(sigma2), 1 / _LEAST_VARIANCE)
+            stage, variances = reception.detected(fields, heard / powers)
+            yield stage
+            sure = 1 / xp.maximum(variances / powers, _LEAST_VARIANCE)
+            step = (1 - self.damping) * (sure > heard)
+            shifts = shifts + step * (
+                (stage.estimates * sure - fields * heard) / amplitudes - shifts
+            )
+            precisions = (1 - step) * precisions + step * (sure - heard)
+
+
+class MaximumLikelihood(Recursion):
+    """The likeliest vector under the receiver's prior, by an exact sphere search."""
+
+    has_stages = gives_llrs = False
+    largest_order = 128
+
+    @property
+    def in_lanes(self) -> bool:
+        return False
+
+    def cost(self, stages: int) -> Cost:
+        return Cost(0, 1, 20)  # and a search, whose length depends on the noise
+
+    def run(self, reception: Reception, stages: int) -> Iterator[Detected]:
+        system, matched = reception.system, reception.matched()
+        levels = system.constellation.levels
+        points = np.multiply.outer(np.broadcast_to(reception.believed, matched.shape), levels)
+        costs = -2 * system.sigma2 * system.users.prior_field * levels
+        # With two levels a ridge adds the same to every vector, and makes the search shorter.
+        ridge = system.sigma2 * (1 if len(levels) == 2 else 0.02) + 1e-10
+        found = reception.codes.nearest(matched, points, costs, ridge)
+        yield Detected(found, found, replace(reception.estimator(), prior_field=0.0))
+
+
+STANDARD: dict[str, Receiver] = {
+    "zf": ZeroForcing(TANH),
+    "lmmse": Lmmse(TANH),
+    "oamp": Oamp(TANH),
+    "ep": ExpectationPropagation(TANH),
+    "ml": MaximumLikelihood(SIGN),
+    "single-user": SingleUser(TANH),
+}

@@ -1,0 +1,113 @@
+"""Small frames to train on. Several share each matrix, which makes W x a fast matrix product."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from cdmagfa.model.arrays import Array
+from cdmagfa.model.matrix_set import MatrixSet
+from cdmagfa.simulation.codes import real_matrices
+from cdmagfa.simulation.finite import FiniteSystem
+from cdmagfa.simulation.frames import draw_users, symbols_of
+from cdmagfa.simulation.holdings import Small
+from cdmagfa.simulation.normals import Normals
+
+_BATCH_VALUES = 1 << 14
+_SHARING = 16
+_POOL_VALUES = 1 << 24
+
+
+class Matrices(NamedTuple):
+    """Real, with an axis for the matrices."""
+
+    codes: Array
+    gram: Array
+    """W; or for a rule that inverts, its eigenvectors."""
+    eigenvalues: Array | None
+    norms: Array | None
+    """Those that were taken out of the columns."""
+
+
+class Batch(NamedTuple):
+    """Rows are [matrix, frame], and hold all of I, then all of Q."""
+
+    gram: Array
+    eigenvalues: Array | None
+    norms: Array | None
+    matched: Array
+    """h; in the eigenbasis if there is one."""
+    amplitudes: Array | None
+    """As the receiver believes them."""
+    sent: Array
+    symbols: Array
+
+
+def _prepared(finite: FiniteSystem, matrices: Array, inverts: bool) -> Matrices:
+    codes, norms, values = real_matrices(matrices, finite.dimensions).astype(np.float32), None, None
+    if finite.normalises:
+        norms = np.linalg.norm(codes, axis=1, keepdims=True)
+        codes /= norms
+    gram = codes.mT @ codes
+    if inverts:
+        values, gram = np.linalg.eigh(gram)
+        values = np.maximum(values, 0)[:, None]
+    return Matrices(codes, gram, values, norms)
+
+
+@lru_cache(maxsize=1)
+def _pool(finite: FiniteSystem, inverts: bool) -> Matrices:
+    """A set's matrices, or as many as are quick to hold."""
+    assert isinstance(finite.system.channel, MatrixSet)
+    matrices = finite.system.channel.matrices
+    step = math.ceil(finite.dimensions**2 * matrices.size / _POOL_VALUES)
+    return _prepared(finite, matrices[::step], inverts)
+
+
+def draw_matrices(finite: FiniteSystem, normals: Normals, count: int, inverts: bool) -> Matrices:
+    if isinstance(finite.system.channel, MatrixSet):
+        # The noise is no part of it, so that the points of a sweep share one.
+        pool = _pool(replace(finite, system=replace(finite.system, noise=1, sigma2=1)), inverts)
+        chosen = normals.rng.integers(len(pool.codes), size=count)
+        return Matrices._make(each if each is None else each[chosen] for each in pool)
+    holding = Small(finite.system, finite.chips, finite.users, finite.stages, finite.kernel)
+    return _prepared(finite, holding.draw(normals, count).matrices(slice(None)), inverts)
+
+
+def batches(
+    finite: FiniteSystem, rng: np.random.Generator, inverts: bool = False
+) -> Iterator[Batch]:
+    """Without end. Large matrices cost more than their frames, so they serve several batches."""
+    system, width, normals = finite.system, finite.frame_dimensions, Normals(rng)
+    frames = max(1, _BATCH_VALUES // max(width, finite.dimensions * finite.chips // 4))
+    sharing = min(frames, max(_SHARING, width // 4))
+    shape = frames // sharing, sharing, width
+    while True:
+        codes, gram, values, norms = draw_matrices(finite, normals, shape[0], inverts)
+        for _ in range(math.ceil(width / (32 if inverts else 64))):
+            sent, amplitudes = draw_users(finite, rng, shape[0] * sharing)
+            sent = sent.reshape(shape)
+            amplitudes = (
+                None if amplitudes is None else amplitudes.reshape(shape).astype(np.float32)
+            )
+            symbols = symbols_of(system, sent.astype(np.float32), amplitudes)
+            amplitudes = amplitudes if system.users.known else None
+            if norms is not None:
+                symbols, amplitudes = (
+                    symbols * norms,
+                    norms if amplitudes is None else norms * amplitudes,
+                )
+            noise = normals((*shape[:2], codes.shape[1]), math.sqrt(system.noise))
+            matched = (symbols @ codes.mT + noise) @ codes
+            yield Batch(
+                gram,
+                values,
+                norms,
+                matched if values is None else matched @ gram,
+                amplitudes,
+                sent,
+                symbols,
+            )

@@ -1,0 +1,42 @@
+"""Reading a config's `channels`, and holding its other keys to them."""
+
+from cdmagfa.config.load import Draft
+from cdmagfa.config.schema import Config
+from cdmagfa.config.values import Problem
+from cdmagfa.matrix_files.load import load_channels
+from cdmagfa.model.system import user_count
+
+
+def with_channels(config: Config, draft: Draft, stored: bool) -> tuple[Config, list[str]]:
+    """The config with the load and size of its matrices, and warnings. A `stored` one has them."""
+    if config.channels is None or stored:
+        return config, []
+    try:
+        channels, warnings = load_channels(config.channels)
+    except Problem as problem:
+        raise draft.refuse(("channels",), str(problem)) from None
+    assert channels.content
+    (_, chips, users), settings = channels.content.shape, config.simulation
+    given = settings.model_fields_set
+    contradictions = {
+        ("beta",): any(user_count(beta, chips) != users for beta in config.beta),
+        ("simulation", "chips"): "chips" in given and settings.chips != [chips],
+        ("correlation",): any(config.correlation),
+        ("simulation", "spreading"): "spreading" in given,
+        ("simulation", "column_norms"): "column_norms" in given
+        and settings.column_norms != "known",
+    }
+    for key, contradicts in contradictions.items():
+        if contradicts:
+            raise draft.refuse(
+                key, f"the channels decide this, so leave it out. {channels.reading}"
+            )
+    if channels.content.is_complex and not config.constellation.is_complex:
+        raise draft.refuse(
+            ("modulation",),
+            f"the channels are complex, and {config.modulation} is real; give qpsk or a QAM. For "
+            "real symbols, stack each matrix's real part on its imaginary part",
+        )
+    simulation = settings.model_copy(update={"chips": [chips], "column_norms": "known"})
+    update = {"channels": channels, "beta": [users / chips], "simulation": simulation}
+    return config.model_copy(update=update), warnings
