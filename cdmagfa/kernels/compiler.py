@@ -12,7 +12,7 @@ import pickle
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType
@@ -121,27 +121,47 @@ class _CheckedFile:
                 write_atomically(self._path, self._checksum(payload) + payload)
 
 
-def compile_kernel(function: Callable[..., Any], signature: str) -> Callable[..., Any]:
+def compile_kernel(function: Callable[..., Any], signature: str, for_c: bool = False) -> Any:
     """Compile for one signature. A cache that fails in any way only costs time."""
     # Machine code is linked by name, so two closures of one function must not share theirs.
     renamed = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
     with suppress(Exception):
         renamed.__qualname__ = f"{function.__name__}_{_digest(signature, *_ingredients(function))}"
         store = _CheckedFile(cache_folder() / f"{renamed.__qualname__}.nbc")
-        return _compile(renamed, signature, store)
-    return _compile(renamed, signature, None)
+        return _compile(renamed, signature, store, for_c)
+    return _compile(renamed, signature, None, for_c)
 
 
-def _compile(function: Callable[..., Any], signature: str, store: _CheckedFile | None) -> Any:
-    # Vector code cannot run as Python, so a user's NUMBA_DISABLE_JIT is not for it.
+def _compile(function: Any, signature: str, store: _CheckedFile | None, for_c: bool) -> Any:
+    with _jit_enabled():
+        kernel = numba.njit(no_cfunc_wrapper=not for_c, **_OPTIONS)(function)
+        if store:
+            kernel._cache = store
+        kernel.compile(signature)
+    kernel.disable_compile()
+    return kernel
+
+
+def compile_for_c(function: Callable[..., Any], signature: str) -> tuple[int, object]:
+    """An address that another kernel can call, and what must be kept for it to stay valid."""
+    with suppress(Exception):  # Numba's public way has no such cache.
+        kernel = compile_kernel(function, signature, for_c=True)
+        (compiled,) = kernel.overloads.values()
+        if address := compiled.library.get_pointer_to_function(
+            compiled.fndesc.llvm_cfunc_wrapper_name
+        ):
+            return address, kernel
+    with _jit_enabled():
+        kernel = numba.cfunc(signature, fastmath=_OPTIONS["fastmath"])(function)
+    return kernel.address, kernel
+
+
+@contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """Vector code cannot run as Python, so a user's NUMBA_DISABLE_JIT is not for it."""
     with _COMPILING:
         disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
         try:
-            kernel = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
-            if store:
-                kernel._cache = store
-            kernel.compile(signature)
+            yield
         finally:
             numba.config.DISABLE_JIT = disabled
-    kernel.disable_compile()
-    return kernel

@@ -3,7 +3,6 @@
 The estimates and decisions are those of `model`, traced into the kernel.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, reduce
 from operator import or_
@@ -14,7 +13,7 @@ from numba import types
 
 from cdmagfa.kernels.compiler import compile_kernel
 from cdmagfa.kernels.functions import where
-from cdmagfa.kernels.values import FLOAT, VECTOR, WIDTH, Value, traced, vector_code
+from cdmagfa.kernels.values import WIDTH, Value, load, store, traced, vector_code
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.constellations import CONSTELLATIONS
 from cdmagfa.model.estimators import Estimator
@@ -23,24 +22,8 @@ from cdmagfa.model.transfer import Transfer
 
 _MOST_IN_SINGLE_PRECISION = 1024
 """Sums over frames pass into float64 after about this many users, before they can drift."""
-load = vector_code(lambda array, at: array.at(at).load(WIDTH).to(FLOAT), VECTOR)
-store = vector_code(lambda array, at, values: array.at(at).store(values))
 _total = vector_code(Value.total, types.float32)
 _five_times = traced(lambda number: (number,) * 5, 5)
-
-
-def normals_kernel(transform: Callable[..., Any]) -> Callable[..., None]:
-    pair = traced(transform, 2)
-
-    def normals(
-        coarse: Array, fine: Array, turn: Array, deviation: float, first: Array, second: Array
-    ) -> None:
-        for at in range(0, len(coarse), WIDTH):
-            values = pair(load(coarse, at), load(fine, at), load(turn, at), deviation)
-            store(first, at, values[0])
-            store(second, at, values[1])
-
-    return compile_kernel(normals, "void(i4[::1], i1[::1], i4[::1], f4, f4[::1], f4[::1])")
 
 
 @dataclass(frozen=True)

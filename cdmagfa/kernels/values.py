@@ -156,6 +156,11 @@ class Value:
         function = cgutils.get_or_insert_function(self.builder.module, kind, name)
         return self.wrap(self.builder.call(function, [argument.ir for argument in arguments]))
 
+    def invoke(self, *arguments: "Value") -> None:
+        """Call the C function at this address."""
+        kind = ir.FunctionType(ir.VoidType(), [argument.kind for argument in arguments])
+        self.builder.call(self.as_pointer_to(kind).ir, [argument.ir for argument in arguments])
+
     def at(self, offset: "Value | int") -> "Value":
         """This pointer, moved on by a number of elements."""
         moved = offset.ir if isinstance(offset, Value) else INT(offset)
@@ -251,3 +256,7 @@ def traced(function: Callable[..., tuple[Any, ...]], results: int) -> Callable[.
     return vector_code(
         lambda *values: tuple(function(*filled([*values]))), types.UniTuple(VECTOR, results)
     )
+
+
+load = vector_code(lambda array, at: array.at(at).load(WIDTH).to(FLOAT), VECTOR)
+store = vector_code(lambda array, at, values: array.at(at).store(values))

@@ -121,11 +121,10 @@ class Counting:
 
     def _total(self, counts: Array) -> Tally:
         """From the counts side by side, as [frame, 4 × stage]."""
-        by_stage = np.broadcast_to(
-            counts.reshape(len(counts), -1, 4), (len(counts), self.finite.stages + 1, 4)
-        )
-        sums = by_stage.sum(axis=0, dtype=float)
-        return self._checked(by_stage[..., 0].T, *sums.T[1:])
+        stages, wide = self.finite.stages + 1, counts.astype(float)
+        sums = np.broadcast_to((np.ones(len(wide)) @ wide).reshape(-1, 4), (stages, 4))
+        wrong_bits = np.ascontiguousarray(wide[:, ::4].T, np.int64)
+        return self._checked(np.broadcast_to(wrong_bits, (stages, len(wide))), *sums.T[1:])
 
     def _fused(self, frames: Frames, reception: Reception) -> Tally:
         from cdmagfa.kernels.fused import respond_and_count

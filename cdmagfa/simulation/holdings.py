@@ -15,7 +15,14 @@ from cdmagfa.simulation.codes import DenseCodes, RandomCodes
 from cdmagfa.simulation.correlation import CorrelatedCodes
 from cdmagfa.simulation.gaussian import GaussianCodes, precision
 from cdmagfa.simulation.normals import Normals
-from cdmagfa.simulation.small import SmallCodes, gaussian_codes, is_small, sign_codes
+from cdmagfa.simulation.small import (
+    Shape,
+    SmallCodes,
+    correlated_codes,
+    gaussian_codes,
+    is_small,
+    sign_codes,
+)
 
 
 @dataclass(frozen=True)
@@ -150,9 +157,10 @@ class Small(Holding):
             return sign_codes(normals.rng, *shape, self.dimensions)
         if self.compressed:
             return gaussian_codes(normals, *shape, self.dimensions)
-        return SmallCodes.of(
-            self.system.channel.draw(normals.rng, shape, self.dimensions), self.dimensions
-        )
+        if isinstance(channel := self.system.channel, RandomChannel):
+            form = Shape(self.chips, self.users, self.dimensions, correlation=channel.correlation)
+            return correlated_codes(normals, frames, form, channel.spreading == "gaussian")
+        return SmallCodes.of(channel.draw(normals.rng, shape, self.dimensions), self.dimensions)
 
 
 class Stored(Holding):
@@ -234,6 +242,6 @@ def choose_holding(system: System, chips: int, users: int, stages: int, kernel: 
     if isinstance(system.channel, MatrixSet):
         return Listed(*sizes)
     small = Small(*sizes)
-    if is_small(small.axes, users, small.dimensions):
+    if is_small(chips, users, small.dimensions, small.axes):
         return small
     return _FOR_LARGE.get(system.channel.spreading, Stored)(*sizes)

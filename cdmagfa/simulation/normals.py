@@ -10,6 +10,8 @@ import numpy as np
 
 from cdmagfa.model.arrays import Array, library_of
 
+_MANY_WORDS = 1 << 13
+
 
 def _box_muller(coarse: Any, fine: Any, turn: Any, deviation: Any) -> tuple[Any, Any]:
     """Two normals from signed integers of 32, 8 and 32 bits. The tails reach to 7.4 σ."""
@@ -22,14 +24,14 @@ def _box_muller(coarse: Any, fine: Any, turn: Any, deviation: Any) -> tuple[Any,
 
 @cache
 def _kernel() -> Callable[..., None]:
-    from cdmagfa.kernels.fused import normals_kernel
+    from cdmagfa.kernels.draws import normals_kernel
 
     return normals_kernel(_box_muller)
 
 
 @dataclass(frozen=True)
 class Normals:
-    """Float32 normals. Compiled or not, they are the same but for rounding."""
+    """Float32 normals. A few are the same, compiled or not, but for rounding."""
 
     rng: np.random.Generator
     compiled: bool = False
@@ -37,7 +39,7 @@ class Normals:
     def __call__(self, shape: tuple[int, ...], deviation: float = 1.0) -> Array:
         count = math.prod(shape)
         pairs = 16 * math.ceil(count / 32)  # The kernel takes whole vectors.
-        bits = self.rng.bit_generator.random_raw(pairs + pairs // 8)
+        bits = self._words(pairs + pairs // 8)
         (coarse, turn), fine = (
             bits[:pairs].view(np.int32).reshape(2, -1),
             bits[pairs:].view(np.int8),
@@ -50,3 +52,24 @@ class Normals:
                 coarse.astype("f4"), fine.astype("f4"), turn.astype("f4"), deviation
             )
         return values.ravel()[:count].reshape(shape)
+
+    def _words(self, count: int) -> Array:
+        if not self.compiled or count < _MANY_WORDS:
+            return self.rng.bit_generator.random_raw(count)
+        from cdmagfa.kernels.draws import STREAMS, random_words
+
+        return random_words(self.rng.bit_generator.random_raw((3, STREAMS)), count)
+
+
+def chi_squares(rng: np.random.Generator, normals: Array, freedom: Array) -> Array:
+    """One try of Marsaglia and Tsang's method for each normal. NumPy draws the rejected."""
+    base = np.maximum(freedom, 2) / 2 - 1 / 3
+    root = 1 + normals / np.sqrt(9 * base)
+    cube = np.maximum(root * root * root, 1e-300)
+    rejected = np.log(1 - rng.random(normals.shape)) >= normals**2 / 2 + base * (
+        1 - cube + np.log(cube)
+    )
+    frames, places = np.nonzero(rejected | (freedom < 2))
+    values = 2 * base * cube
+    values[frames, places] = rng.chisquare(freedom[places])
+    return values

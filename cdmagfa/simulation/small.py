@@ -9,16 +9,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cdmagfa.model.arrays import Array
-from cdmagfa.simulation.normals import Normals
+from cdmagfa.model.channels import correlate
+from cdmagfa.simulation.normals import Normals, chi_squares
 
-_LARGEST_ORDER, _MOST_ENTRIES = 256, 1 << 16
+_FEW, _MOST_ENTRIES = 128, 1 << 15
 Work = Callable[..., Sequence[Array]]
 """From codes and arrays of [frame, value] to more of those. It must be hashable."""
 
 
-def is_small(axes: int, users: int, dimensions: int) -> bool:
-    """Whether a vector's worth of such matrices stays near the cache."""
-    return dimensions * users <= _LARGEST_ORDER and dimensions * users * axes <= _MOST_ENTRIES
+def is_small(chips: int, users: int, dimensions: int, axes: int = 0) -> bool:
+    """Whether a vector's worth of such matrices stays near the cache, or has few chips.
+
+    `axes` is the length of a chip vector, if that is less than `chips`.
+    """
+    order = dimensions * users
+    return (
+        order <= (2 * _FEW if chips <= _FEW else _FEW) and order * (axes or chips) <= _MOST_ENTRIES
+    )
 
 
 class Shape(NamedTuple):
@@ -28,13 +35,15 @@ class Shape(NamedTuple):
     dimensions: int
     triangular: bool = False
     signs: bool = False
+    correlation: float = 0.0
+    """That which is yet to be given to the entries."""
 
 
 @dataclass(frozen=True)
 class SmallCodes:
     shape: Shape
     entries: Array
-    """By matrix: its rows, from the diagonal on if it is triangular; or its columns' sign bits."""
+    """By matrix: its rows; or its rows past the diagonal, then that; or its columns' sign bits."""
     which: Array
     """Each frame's matrix, in rising order."""
 
@@ -52,7 +61,7 @@ class SmallCodes:
 
     def matrices(self, frames: slice) -> Array:
         """[frame, axis, user]."""
-        axes, users, dimensions, triangular, signs = self.shape
+        axes, users, dimensions, triangular, signs, correlation = self.shape
         entries = self.entries[self.which[frames]]
         if signs:
             columns = entries.view(np.uint8).reshape(len(entries), dimensions * users, -1)
@@ -66,7 +75,7 @@ class SmallCodes:
                 np.zeros((len(entries), axes * dimensions * users), entries.dtype),
             )
             entries[:, _triangle(self.shape)] = packed
-        rows = entries.reshape(len(entries), axes, -1)
+        rows = correlate(entries.reshape(len(entries), axes, -1), correlation)
         return rows.view(np.result_type(rows, np.complex64)) if dimensions == 2 else rows
 
     def run(self, work: Work, dtype: type[np.floating], *inputs: Array) -> Array:
@@ -83,7 +92,7 @@ def _program(work: Work, shape: Shape, words: int, widths: tuple[int, ...]) -> A
     from cdmagfa.kernels.lanes.tape import Tape
 
     tape = Tape()
-    codes = TapeCodes(tape, shape.axes, shape.users, shape.dimensions, shape.triangular, words)
+    codes = TapeCodes(tape, *shape[:4], words, shape.correlation)
     inputs = [tape.load(array, tape.empty(width, False)) for array, width in enumerate(widths, 1)]
     results: Any = [*work(codes, *inputs)]
     trace = tape.rows(0)
@@ -94,8 +103,10 @@ def _program(work: Work, shape: Shape, words: int, widths: tuple[int, ...]) -> A
 
 @lru_cache(maxsize=8)
 def _triangle(shape: Shape) -> Array:
-    kept = np.triu(np.ones((shape.axes, shape.users), bool))
-    return np.flatnonzero(kept.repeat(shape.dimensions, axis=1))
+    above = np.triu(np.ones((shape.axes, shape.users), bool), 1).repeat(shape.dimensions, axis=1)
+    return np.append(
+        np.flatnonzero(above), shape.dimensions * (shape.users + 1) * np.arange(shape.axes)
+    )
 
 
 def gaussian_codes(
@@ -109,12 +120,18 @@ def gaussian_codes(
         Shape(min(chips, users), users, dimensions, True),
         (dimensions * chips) ** -0.5,
     )
-    entries, rows = normals((frames, len(_triangle(shape))), deviation), np.arange(shape.axes)
-    diagonal = dimensions * (rows * users - rows * (rows - 1) // 2)
-    squares = normals.rng.chisquare(dimensions * (chips - rows), (frames, shape.axes))
-    entries[:, diagonal + dimensions - 1] = 0
-    entries[:, diagonal] = deviation * np.sqrt(squares)
+    entries = normals((frames, len(_triangle(shape))), deviation)
+    diagonal, freedom = entries[:, -shape.axes :], dimensions * (chips - np.arange(shape.axes))
+    diagonal[:] = deviation * np.sqrt(chi_squares(normals.rng, diagonal / deviation, freedom))
     return SmallCodes(shape, entries, np.arange(frames))
+
+
+def correlated_codes(normals: Normals, frames: int, shape: Shape, gaussian: bool) -> SmallCodes:
+    deviation = (shape.dimensions * shape.axes) ** -0.5
+    entries = normals((frames, shape.axes * shape.users * shape.dimensions), deviation)
+    return SmallCodes(
+        shape, entries if gaussian else np.copysign(deviation, entries), np.arange(frames)
+    )
 
 
 def sign_codes(

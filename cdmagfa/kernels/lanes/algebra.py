@@ -6,7 +6,7 @@ order is whole blocks. Blocks above the diagonal of a symmetric or triangular ma
 
 from collections.abc import Callable
 from functools import reduce
-from operator import add
+from operator import add, mul
 from typing import Any, NamedTuple
 
 from cdmagfa.kernels.compiler import cpu_features
@@ -29,6 +29,10 @@ class Operand(NamedTuple):
     def get(self, row: Any, column: Any = 0) -> Value:
         return self.at(row, column).load()
 
+    def item(self, index: Any) -> Value:
+        """Of a vector with no gaps."""
+        return self.start.at(index).load()
+
 
 def _sum(terms: Any) -> Value:
     return reduce(add, terms)
@@ -50,17 +54,17 @@ def _products(zero: Value, count: Value, down: Entry, across: Entry) -> list[lis
 
 def _dots(count: Value, entry: Entry, vector: Operand) -> list[Value]:
     """Σ_k entry(a, k) · vector[k]."""
-    sums = [vector.get(0).like(0).variable() for _ in _SPAN]
+    sums = [vector.item(0).like(0).variable() for _ in _SPAN]
     with count.times() as k:
         for a, total in enumerate(sums):
-            total.store(total.load() + entry(a, k) * vector.get(k))
+            total.store(total.load() + entry(a, k) * vector.item(k))
     return [total.load() for total in sums]
 
 
 def _add_rows(out: Operand, count: Value, entry: Entry, factors: list[Value]) -> None:
     """out[k] += Σ_a entry(a, k) · factors[a]."""
     with count.times() as k:
-        out.at(k).store(_sum([out.get(k), *(entry(a, k) * factors[a] for a in _SPAN)]))
+        out.start.at(k).store(_sum([out.item(k), *(entry(a, k) * factors[a] for a in _SPAN)]))
 
 
 def gram(order: Value, out: Operand, matrix: Operand, rows: Operand, steps: Operand) -> None:
@@ -82,7 +86,7 @@ def project(order: Value, out: Operand, matrix: Operand, rows: Operand, vector: 
     """Mᵀv."""
     with order.pieces(BLOCK) as (j, _):
         for a, total in enumerate(_dots(rows.stride, lambda a, k: matrix.get(k, j + a), vector)):
-            out.at(j + a).store(total)
+            out.start.at(j + a).store(total)
 
 
 def sign_gram(order: Value, out: Operand, bits: Operand, rows: Operand, scale: Operand) -> None:
@@ -102,35 +106,37 @@ def sign_gram(order: Value, out: Operand, bits: Operand, rows: Operand, scale: O
 
 def sign_project(order: Value, out: Operand, bits: Operand, rows: Operand, vector: Operand) -> None:
     """Mᵀv for such a matrix, by flipping the signs of v."""
-    zero = vector.get(0).like(0)
+    zero = vector.item(0).like(0)
     size = zero.bits().kind.element.width
     with order.pieces(BLOCK) as (j, _):
         sums = [zero.variable() for _ in _SPAN]
         with rows.stride.pieces(size) as (first, count):
             words = [bits.get(j + a, first / size).bits().variable() for a in _SPAN]
             with count.times() as k:
-                value = vector.get(first + k).bits()
+                value = vector.item(first + k).bits()
                 for word, total in zip(words, sums, strict=True):
                     total.store(
                         total.load() + (value ^ word.load() << size - 1).view(zero.kind.element)
                     )
                     word.store(word.load() >> 1)
         for a, total in enumerate(sums):
-            out.at(j + a).store(total.load())
+            out.start.at(j + a).store(total.load())
 
 
 def multiply_symmetric(
     order: Value, out: Operand, matrix: Operand, vector: Operand, _: Operand
 ) -> None:
-    """W v, for a symmetric W."""
+    """W v. An entry left of the diagonal is loaded once, for its row and its column."""
     with order.pieces(BLOCK) as (i, _size):
-
-        def entry(a: int, k: Value) -> Value:
-            return matrix.get(i + a, k)
-
-        for a, total in enumerate(_dots(i + BLOCK, entry, vector)):
-            out.at(i + a).store(total)
-        _add_rows(out, i, entry, [vector.get(i + a) for a in _SPAN])
+        own = [vector.item(i + b) for b in _SPAN]
+        sums = [_sum(matrix.get(i + a, i + b) * own[b] for b in _SPAN).variable() for a in _SPAN]
+        with i.times() as k:
+            entries, factor = [matrix.get(i + a, k) for a in _SPAN], vector.item(k)
+            for entry, total in zip(entries, sums, strict=True):
+                total.store(total.load() + entry * factor)
+            out.start.at(k).store(_sum([out.item(k), *map(mul, entries, own)]))
+        for a, total in enumerate(sums):
+            out.start.at(i + a).store(total.load())
 
 
 def solve(order: Value, out: Operand, inverse: Operand, vector: Operand, _: Operand) -> None:
@@ -141,7 +147,7 @@ def solve(order: Value, out: Operand, inverse: Operand, vector: Operand, _: Oper
             return inverse.get(i + a, k)
 
         for a in _SPAN:
-            out.at(i + a).store(vector.get(0).like(0))
+            out.start.at(i + a).store(vector.item(0).like(0))
         _add_rows(out, i + BLOCK, entry, _dots(i + BLOCK, entry, vector))
 
 

@@ -5,6 +5,7 @@ Sᴴ does nothing. A complex S is first read as a real matrix M, whose columns a
 and imaginary parts.
 """
 
+import math
 from copy import copy
 from dataclasses import replace
 from typing import Any
@@ -22,7 +23,14 @@ class TapeCodes:
     """`KnownCodes`, from the tape's array 0. A column is `words` of bits, or else floats."""
 
     def __init__(
-        self, tape: Tape, axes: int, users: int, dimensions: int, triangular: bool, words: int
+        self,
+        tape: Tape,
+        axes: int,
+        users: int,
+        dimensions: int,
+        triangular: bool,
+        words: int,
+        correlation: float,
     ) -> None:
         self._tape, self._axes, self._users, self._dimensions = tape, axes, users, dimensions
         self._size = size = dimensions * users
@@ -41,15 +49,26 @@ class TapeCodes:
                 "sign_gram", order, products, self._source, axes, tape.rows(1 / (dimensions * axes))
             )
         else:
-            self._source, column = self._matrix(axes, True), 0
-            for axis in range(axes):
-                row = self._row(self._source, axis)[dimensions * axis * triangular :]
-                tape.load(0, row, column)
-                column += row.length
+            self._source = self._loaded(triangular, correlation)
             self._projection, self._chip_size = "project", 1.0
             tape.emit("gram", order, products, self._source, axes, dimensions * triangular)
         self._gram = self._embedded(products)
         self._energies = replace(self._gram, length=size, stride=self._stride + 1)
+
+    def _loaded(self, triangular: bool, correlation: float) -> Rows:
+        """M, row by row. A triangle's real diagonal comes after the rest of it."""
+        tape, source, column = self._tape, self._matrix(self._axes, True), 0
+        for axis in range(self._axes):
+            row = self._row(source, axis)[self._dimensions * (axis + 1) * triangular :]
+            tape.load(0, row, column)
+            column += row.length
+            if correlation and axis:
+                tape.multiply(row, math.sqrt(1 - correlation**2), out=row)
+                tape.add(row, correlation * self._row(source, axis - 1), out=row)
+        if triangular:
+            diagonal = replace(source, length=self._axes, stride=self._stride + self._dimensions)
+            diagonal[:] = tape.load(0, tape.empty(self._axes, True), column)
+        return source
 
     def _matrix(self, rows: int, fixed: bool) -> Rows:
         return replace(self._tape.empty(rows * self._stride, fixed), stride=self._stride)
@@ -81,7 +100,7 @@ class TapeCodes:
 
     def _padded(self, values: Any, filler: float) -> Rows:
         rows = self._tape.rows(values)
-        if rows.length == self._order:
+        if (rows.length, rows.stride) == (self._order, 1):
             return rows
         padded = self._tape.empty(self._order, rows.register.fixed)
         padded[: self._size], padded[self._size :] = rows, filler

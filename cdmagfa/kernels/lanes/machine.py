@@ -7,36 +7,17 @@ Each takes hundreds of cycles over all the users, so that looking it up costs ne
 from collections.abc import Callable
 from functools import cache, partial
 
-import numpy as np
 from llvmlite import ir
 
 from cdmagfa.kernels import functions
-from cdmagfa.kernels.compiler import compile_kernel, cpu_features
+from cdmagfa.kernels.compiler import compile_kernel
 from cdmagfa.kernels.lanes import algebra
 from cdmagfa.kernels.lanes.algebra import Operand
+from cdmagfa.kernels.lanes.fusion import ELEMENTWISE, lane_count
 from cdmagfa.kernels.values import Value, vector_code
 from cdmagfa.model.arrays import Array
 
 FIELDS = 10
-# A truth value is 0 or 1.
-_ELEMENTWISE: dict[str, Callable[..., Value]] = {
-    "copy": lambda a, b, c: a,
-    "add": lambda a, b, c: a + b,
-    "subtract": lambda a, b, c: a - b,
-    "multiply": lambda a, b, c: a * b,
-    "divide": lambda a, b, c: a / b,
-    "greater": lambda a, b, c: functions.where(a > b, a.like(1), 0),
-    "greater_equal": lambda a, b, c: functions.where(a >= b, a.like(1), 0),
-    "distance": lambda a, b, c: abs(a - b),
-    "where": lambda a, b, c: functions.where(a > 0, b, c),
-    "maximum": lambda a, b, c: functions.maximum(a, b),
-    "minimum": lambda a, b, c: functions.minimum(a, b),
-    "copysign": lambda a, b, c: functions.copysign(a, b),
-    "logaddexp": lambda a, b, c: functions.logaddexp(a, b),
-    "sqrt": lambda a, b, c: functions.sqrt(a),
-    "exp": lambda a, b, c: functions.exp(a),
-    "tanh": lambda a, b, c: functions.tanh(a),
-}
 
 
 def _each(function: Callable[..., Value], length: Value, out: Operand, *inputs: Operand) -> None:
@@ -52,7 +33,7 @@ def _dot(length: Value, out: Operand, first: Operand, second: Operand, _: Operan
 
 
 _OPERATIONS: dict[str, Callable[..., None]] = {
-    **{name: partial(_each, function) for name, function in _ELEMENTWISE.items()},
+    **{name: partial(_each, function) for name, function in ELEMENTWISE.items()},
     "dot": _dot,
     **{
         name: getattr(algebra, name)
@@ -67,13 +48,7 @@ _OPERATIONS: dict[str, Callable[..., None]] = {
         )
     },
 }
-CODES = {name: code for code, name in enumerate([*_OPERATIONS, "load", "store"])}
-
-
-def lane_count(real: str) -> int:
-    features = cpu_features()
-    register = 64 if "avx512f" in features else 32 if "avx" in features else 16
-    return register // np.dtype(real).itemsize
+CODES = {name: code for code, name in enumerate([*_OPERATIONS, "load", "store", "loop"])}
 
 
 def _transposed(vectors: list[Value]) -> list[Value]:
@@ -117,6 +92,8 @@ def _execute(lanes: int, instruction: Value, work: Value, arrays: Value, frames:
         address, stride = (arrays.at(2 * operands[1].stride + field).load() for field in (0, 1))
         return address.as_pointer_to(real).at(stride * frames.at(lane).load() + operands[2].stride)
 
+    with code.equals(CODES["loop"]).when():  # Its fields are plain addresses and numbers.
+        fields[0].invoke(fields[1], length, fields[2], fields[3])
     for name in ("load", "store"):
         with code.equals(CODES[name]).when():
             _move(name == "load", lanes, length, operands[0].start.as_pointer_to(real), frame_of)
