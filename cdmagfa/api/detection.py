@@ -25,7 +25,7 @@ from cdmagfa.runs.plan import load_config
 from cdmagfa.simulation.finite import FiniteSystem
 
 _STAGES = 10
-_FEWEST_DIMENSIONS = 16
+_FEWEST_CHIPS = 32
 _ADVICE = "ep and lmmse make no such assumption"
 
 
@@ -165,7 +165,7 @@ def _responses(system: System, amplitudes: Array, stages: int) -> tuple[float, .
 
 def _doubts(point: Point, unit: Any, stages: int, by_default: bool) -> Iterator[str]:
     """What is known to go wrong before any frame is looked at."""
-    rule, users = point.system.rule, unit.shape[-1]
+    rule, (chips, users) = point.system.rule, unit.shape[-2:]
     if rule.reaction == "cancelled":
         if (ratio := unusual_interference(unit)) is not None:
             yield (
@@ -173,14 +173,10 @@ def _doubts(point: Point, unit: Any, stages: int, by_default: bool) -> Iterator[
                 f"{point.detector} assumes a random one, so its bits and LLRs may be "
                 f"far off; {_ADVICE}"
             )
-        elif (
-            stages
-            and users > 1
-            and users * point.system.constellation.dimensions < _FEWEST_DIMENSIONS
-        ):
+        elif stages and users > 1 and chips < _FEWEST_CHIPS:
             yield (
-                f"{point.detector} assumes many users, so with {users} its LLRs are not "
-                f"calibrated; {_ADVICE}"
+                f"{point.detector} assumes a large system, so at {chips} × {users} its LLRs are "
+                f"not calibrated; {_ADVICE}"
             )
     if by_default and isinstance(rule, GenericRule):
         given, *others = {len(rule.matched_gain), len(rule.cancellation), len(rule.self_feedback)}
@@ -192,24 +188,15 @@ def _doubts(point: Point, unit: Any, stages: int, by_default: bool) -> Iterator[
 
 
 def _misfit_warning(point: Point, residual: Array, misfit: Array, square: bool) -> str:
-    which = (
-        f"{misfit.sum():,} of {len(misfit):,} frames, marked in .misfit,"
-        if misfit.any()
-        else "the frames"
-    )
-    size = np.median(residual[misfit]) if misfit.any() else residual.mean()
+    which, size = "the frames", residual.mean()
+    if misfit.any():
+        which = f"{misfit.sum():,} of {len(misfit):,} frames, marked in .misfit,"
+        size = np.median(residual[misfit])
     causes = ["the symbols have unit mean energy", "the noise includes any error in S"]
     causes += ["y has a frame in each row, not in each column"] * square
-    other = (
-        ""
-        if point.detector == "lmmse"
-        else (
-            f". If so, {point.detector} fails here: use "
-            f"{'lmmse' if point.detector == 'ep' else 'ep or lmmse'}"
-        )
-    )
+    others = " or ".join(name for name in ("ep", "lmmse") if name != point.detector)
+    advice = f". If so, {point.detector} fails here: use {others}" * (point.detector != "lmmse")
     return (
-        f"{which} do not fit: the residual |y - S x|² is {size:.3g} times the noise, "
-        "which is more than "
-        f"the LLRs admit. Check that {', and that '.join(causes)}{other}"
+        f"{which} do not fit: the residual |y - S x|² is {size:.3g} times the noise, which is "
+        f"more than the LLRs admit. Check that {', and that '.join(causes)}{advice}"
     )

@@ -29,7 +29,7 @@ def custom_transfer(function: ArrayFunction, kinks: tuple[float, ...] = ()) -> T
     shape = _KeepingType(function)
     try:
         with np.errstate(all="ignore"):
-            values = shape(_PROBES)
+            values, elsewhere = shape(_PROBES), shape(_LIBM_PROBES)
     except Exception as error:
         raise ValueError(f"the function must accept a NumPy array, but raised {error!r}") from error
     if values.shape != _PROBES.shape or not np.isfinite(values).all():
@@ -49,7 +49,7 @@ def custom_transfer(function: ArrayFunction, kinks: tuple[float, ...] = ()) -> T
         bends=bends,
         bend_width=width,
         zero=zero,
-        former_names=(_former_name(values, kinks), _former_name(shape(_LIBM_PROBES), kinks)),
+        former_names=(_former_name(values, kinks), _former_name(elsewhere, kinks)),
     )
 
 

@@ -34,16 +34,16 @@ def coefficient_rows(rule: GenericRule, points: list[Row]) -> list[Row]:
 
 def coefficient_text(rows: list[Row]) -> str:
     """A line for each stage. The lags of a matrix share a cell, x[t]'s first."""
+    once = [own[0] for own in grouped(rows, "coefficient").values() if len(own) == 1]
+    rows = [row for row in rows if row not in once]
     names = [name for (name,) in grouped(rows, "coefficient")]
     cells = grouped(rows, "stage", "coefficient")
     lines = [
-        [
-            str(stage),
-            *(", ".join(f"{row['value']:.8g}" for row in cells.get((stage, n), [])) for n in names),
-        ]
+        [str(stage), *(", ".join(f"{row['value']:.8g}" for row in cells[stage, n]) for n in names)]
         for (stage,) in grouped(rows, "stage")
     ]
-    return aligned([["stage", *names], *lines])
+    shared = (f"{row['coefficient']} {row['value']:.8g} at every stage" for row in once)
+    return "\n".join([aligned([["stage", *names], *lines]), *shared])
 
 
 def cost_text(rows: list[Row]) -> str:

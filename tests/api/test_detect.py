@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pytest
 from scipy import sparse
@@ -92,6 +90,7 @@ def test_ebn0_is_against_the_columns_energy(frame):
     np.testing.assert_allclose(integer.llrs, plain.llrs)
 
 
+@pytest.mark.filterwarnings("ignore:.*do not fit")
 def test_every_form_of_s_and_y_gives_the_same(frame):
     S, _, y = frame
     S = S * np.linspace(1, 2, 60)
@@ -124,16 +123,16 @@ def test_random_matrices_pass_in_silence(shape):
             assert cdmagfa.detect(S, S[:, 0], sigma2=1, stages=0).bits[0, 0] == 1
 
 
+@pytest.mark.filterwarnings("ignore:.*do not fit")
 def test_a_detector_that_assumes_random_codes_warns_of_others():
     mixing = np.linalg.cholesky(0.9 ** np.abs(np.subtract.outer(range(64), range(64))))
     correlated = mixing @ np.random.default_rng(1).standard_normal((64, 32))
     for S in (hadamard(32), hadamard(64)[:, :8], np.eye(16), correlated):
         for detector in ("soft-orc-pic", "bp"):
-            with pytest.warns(UserWarning, match="far from a random code"):
-                cdmagfa.detect(S, S[:, 0], detector, sigma2=1)
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
-            cdmagfa.detect(S, S[:, 0], "soft-pic", sigma2=1)
+            with pytest.warns(UserWarning, match="far from a random code.*ep and lmmse"):
+                cdmagfa.detect(S, S.sum(axis=1), detector, sigma2=1, stages=1)
+        for detector in ("ep", "lmmse"):
+            assert cdmagfa.detect(S, S.sum(axis=1), detector, sigma2=1e-3).bits[-1].min() == 1
 
 
 def mimo_frames(modulation, sigma2):

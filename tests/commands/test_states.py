@@ -57,7 +57,7 @@ def test_the_cusp_is_given_in_the_modulations_own_ebn0(gfa):
     output = gfa(
         "critical --detector bp --set modulation=16-qam --ebn0-db 9 --out o --no-plot"
     ).stdout
-    assert "unique at every load" in output
+    assert "unique at every load" in " ".join(output.split())
     assert "beta 0.9830, 9.208 dB (noise variance 0.03000)" in " ".join(output.split())
 
 

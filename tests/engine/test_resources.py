@@ -62,7 +62,7 @@ def test_a_run_too_large_for_memory_is_refused_with_its_estimate(gfa):
 
 
 def test_little_memory_means_fewer_workers(gfa, monkeypatch):
-    monkeypatch.setenv("SLURM_MEM_PER_NODE", "700")
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "800")
     assert "using 2 of 8 workers" in gfa(f"simulate {SMALL} --jobs 8").stderr
 
 

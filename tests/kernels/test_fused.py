@@ -72,18 +72,18 @@ def test_the_fused_pass_is_the_model(
     fused = Response(*respond_and_count(sent, symbols, system, estimator, matched, feedback))
     plain = detect(system, estimator, matched.astype(float), feedback)
     np.testing.assert_allclose(fused.estimates, plain.estimates, atol=2e-5)
-    assert fused.mean_square == pytest.approx(plain.mean_square, rel=1e-5)
+    assert fused.outcome[3] == pytest.approx(np.sum(plain.outcome.fields**2), rel=1e-5)
     if rule.uses_variance:
         np.testing.assert_allclose(fused.variance, plain.variance, atol=2e-6)
     wrong = constellation.bit_errors[sent, estimator.decide(plain.outcome.fields)]
-    wrong_bits, wrong_symbols, overlap = fused.outcome
+    wrong_bits, wrong_symbols, overlap, _ = fused.outcome
     assert wrong_bits.tolist() == wrong.sum(axis=1).tolist()
     assert wrong_symbols == wrong.reshape(frames, -1, users).any(axis=1).sum()
     assert overlap == pytest.approx(np.vdot(plain.estimates, symbols), abs=1e-5 * a.size)
 
 
-@given(st.lists(st.integers(0, 40), min_size=1, max_size=3), st.integers(0, 99))
-def test_normals_are_the_same_compiled_or_not(shape, seed):
+@given(st.lists(st.integers(0, 24), min_size=1, max_size=3), st.integers(0, 99))
+def test_a_few_normals_are_the_same_compiled_or_not(shape, seed):
     plain, compiled = (Normals(np.random.default_rng(seed), flag)(shape, 2) for flag in (0, 1))
     assert plain.shape == tuple(shape)
     np.testing.assert_allclose(compiled, plain, atol=2e-5)

@@ -48,7 +48,7 @@ def test_estimators_are_those_of_the_gaussian_posterior(name, sigma2, gain, seed
     np.testing.assert_array_equal(soft.decide(u), chances.argmax(axis=0))
     np.testing.assert_allclose(hard(u), a * constellation.levels[chances.argmax(axis=0)])
     np.testing.assert_allclose(
-        np.tanh(soft.llrs(u) / 2), chances.T @ constellation.labels, atol=1e-9
+        np.tanh(np.transpose(soft.llrs(u)) / 2), chances.T @ constellation.labels, atol=1e-9
     )
 
 

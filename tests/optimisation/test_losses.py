@@ -20,6 +20,7 @@ from cdmagfa.model.transfer import CLIP, SIGN, TANH
 from cdmagfa.model.users import Discrete, Rician, Users
 from cdmagfa.optimisation import frames, limit
 from cdmagfa.optimisation.autodiff import own_settings
+from cdmagfa.optimisation.batches import batches as batches_of
 from cdmagfa.optimisation.family import LOG_SCALE, MOMENTUM, STEP, Family
 from cdmagfa.optimisation.losses import Emphasis, loss_of
 from cdmagfa.prediction import gfa
@@ -100,7 +101,7 @@ def test_the_gradient_of_the_gfa_matches_finite_differences():
 
 def test_the_gradient_through_frames_matches_finite_differences():
     family, coordinates, system = some_rule(SIGN, "16-qam", UNEQUAL, 2)
-    batch = next(frames.batches(sized(system, 16, STAGES), np.random.default_rng(2)))
+    batch = next(batches_of(sized(system, 16, STAGES), np.random.default_rng(2)))
     double = jax.tree.map(lambda x: np.float64(x) if x.dtype == np.float32 else x, batch)
     assert_gradient(loss_of(frames.detect, family, system, EMPHASIS, double), coordinates)
 
@@ -114,7 +115,7 @@ def test_the_frames_have_the_ber_of_the_simulation(modulation, spreading, users,
     family, coordinates, system = some_rule(TANH, modulation, users, 2)
     finite = sized(replace(system, beta=0.75), 8, STAGES, spreading)
     detect = jax.jit(partial(frames.detect, finite.system, family.coefficients(coordinates)))
-    batches = islice(frames.batches(finite, np.random.default_rng(3)), 200)
+    batches = islice(batches_of(finite, np.random.default_rng(3)), 200)
     bers = [float(detect(batch, 0.0)[0]) for batch in batches]
     errors = count_errors(finite, 200_000, np.random.default_rng(4)).errors[-1]
     error = np.std(bers) / np.sqrt(len(bers))

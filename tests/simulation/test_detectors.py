@@ -3,12 +3,12 @@ import math
 import numpy as np
 import pytest
 from support import DETECTORS, FULL_RULE, q_function, reference, system_of, textbook
+from support.mimo import stages_of
 from support.packed import drawn_matrices
 
 import cdmagfa
 from cdmagfa.kernels.packed.choice import available_kernels
 from cdmagfa.prediction.density_evolution import responses
-from cdmagfa.simulation.detection import run_detector
 from cdmagfa.simulation.packed import PackedCodes
 
 CHIPS, USERS = 203, 81
@@ -23,7 +23,7 @@ def packed_and_dense(system, kernel, stages, faded):
     y = np.einsum("fnk,fk->fn", S, a * rng.choice([-1, 1], a.shape))
     y += system.noise**0.5 * rng.standard_normal(y.shape)
     amplitudes = a.astype("f4") if faded else None
-    run = run_detector(system, codes, y.astype("f4"), amplitudes, stages, responses(system, stages))
+    run = stages_of(system, codes, y.astype("f4"), amplitudes, stages, responses(system, stages))
     fields = np.array([stage.fields for stage in run]).swapaxes(0, 1)
     return zip(fields, S, y, a if system.users.known else np.ones_like(a), strict=True)
 

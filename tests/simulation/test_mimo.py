@@ -7,7 +7,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support import DATA, DETECTORS, q_function, textbook
-from support.mimo import DAMPED, GAINS, RAYLEIGH, hold_as, sized, system_for
+from support.mimo import (
+    DAMPED,
+    GAINS,
+    RAYLEIGH,
+    draw_frames,
+    hold_as,
+    sized,
+    symbols,
+    system_for,
+)
 from support.packed import round_finely
 
 from cdmagfa.config.detectors import parse_detectors
@@ -15,17 +24,20 @@ from cdmagfa.model.constellations import CONSTELLATIONS
 from cdmagfa.model.users import Users
 from cdmagfa.simulation import trials
 from cdmagfa.simulation.codes import complex_rows
+from cdmagfa.simulation.counting import Counting
 from cdmagfa.simulation.detection import run_detector
-from cdmagfa.simulation.frames import draw_frames
-from cdmagfa.simulation.holdings import MatrixFree, Packed, Stored
+from cdmagfa.simulation.holdings import MatrixFree, Packed, Small
 from cdmagfa.simulation.normals import Normals
 from cdmagfa.simulation.statistics import error_rates
 from cdmagfa.simulation.trials import FiniteSystem, count_errors, count_noise
 
 
-@pytest.fixture(params=[Packed, Stored, MatrixFree])
+@pytest.fixture(
+    params=[(Packed, "binary"), (Small, "binary"), (Small, "gaussian"), (MatrixFree, "gaussian")]
+)
 def spreading(request, monkeypatch):
-    return hold_as(monkeypatch, request.param)
+    hold_as(monkeypatch, request.param[0])
+    return request.param[1]
 
 
 @pytest.fixture
@@ -45,11 +57,21 @@ def vectors(rows, finite):
     )
 
 
-def matrices(frames, finite):
-    """Each frame's S, read off column by column."""
+def written_out(frames, finite):
+    """Each frame's S, y and a b. Large codes are read off column by column."""
+    sent = vectors(symbols(finite, frames), finite)
+    if frames.received is None:
+        S = frames.codes.matrices(slice(None))
+        return S, np.matvec(S, sent) + vectors(frames.noise, finite), sent
     units = np.eye(finite.users, finite.frame_dimensions, dtype=frames.codes.dtype)
     columns = [frames.codes.spread(np.tile(unit, (len(frames.sent), 1))) for unit in units]
-    return np.stack([vectors(each, finite) for each in columns], 2) * finite.dimensions**0.5
+    S = np.stack([vectors(each, finite) for each in columns], 2) * finite.dimensions**0.5
+    return S, vectors(frames.received, finite), sent
+
+
+def draw_many(finite, count, monkeypatch):
+    monkeypatch.setattr(FiniteSystem, "batch", count)
+    return written_out(draw_frames(finite, Normals(np.random.default_rng(1)), count), finite)
 
 
 @pytest.mark.parametrize("detector", [*DETECTORS, DAMPED, DAMPED | {"signal_gain": [1.1] * 5}])
@@ -71,27 +93,31 @@ def test_frames_are_detected_and_counted_as_in_the_textbook(
 ):
     round_finely(monkeypatch)
     system = system_for(detector, modulation, 0.25, 6, 0.15, users=users, correlation=correlation)
-    finite, rng = sized(system, 44, 4, spreading), np.random.default_rng(1)
-    frames = draw_frames(
-        replace(finite, stages=40), Normals(rng), 3
-    )  # with room to read S afterwards
+    # With this seed, no field is within rounding of a threshold.
+    finite, rng = sized(system, 44, 4, spreading), np.random.default_rng(2)
+    # The further stages leave room to read S afterwards.
+    frames = draw_frames(replace(finite, stages=40), Normals(rng), 3)
     monkeypatch.setattr(trials, "batches", lambda *_: [frames])
     tally = count_errors(finite, 3, rng, GAINS)
-    run = run_detector(system, frames.codes, frames.received, frames.amplitudes, 4, GAINS)
+    ((_, reception),) = Counting(finite, GAINS).receptions(frames)
+    run = run_detector(reception, 4)
     fields = vectors(np.array([stage.fields for stage in run]), finite)
 
     points, bits = textbook.constellation(modulation)
     wrong_bits, overlaps = [], 0
-    for frame, S in enumerate(matrices(frames, finite)):
-        a = np.ones(finite.users) if frames.amplitudes is None else frames.amplitudes[frame]
-        y, symbols = (vectors(rows[frame], finite) for rows in (frames.received, frames.symbols))
-        sent = np.abs((symbols / a)[:, None] - points).argmin(axis=1)
-        np.testing.assert_allclose(a * points[sent], symbols, atol=1e-6)
+    for frame, (S, y, ab) in enumerate(zip(*written_out(frames, finite), strict=True)):
+        a = (
+            np.ones(finite.users)
+            if frames.amplitudes is None
+            else frames.amplitudes[frame, : finite.users]
+        )
+        sent = np.abs((ab / a)[:, None] - points).argmin(axis=1)
+        np.testing.assert_allclose(a * points[sent], ab, atol=1e-6)
         known = a if users.known else np.ones_like(a)
         u, x, decided = textbook.mimo(detector, S, y, 0.25, 0.15, 4, points, known, GAINS)
         np.testing.assert_allclose(fields[:, frame], u, atol=1e-3)
         wrong_bits.append(np.sum(bits[decided] != bits[sent], axis=2))
-        overlaps += finite.dimensions * (x @ symbols.conj()).real
+        overlaps += finite.dimensions * (x @ ab.conj()).real
     by_frame = np.sum(wrong_bits, axis=2)
     assert tally.errors == tuple(by_frame.sum(axis=0))
     assert tally.squares == tuple(np.sum(by_frame**2, axis=0))
@@ -100,12 +126,13 @@ def test_frames_are_detected_and_counted_as_in_the_textbook(
 
 
 @pytest.mark.parametrize(("chips", "users"), [(4, 2), (5, 7)])
-def test_complex_chips_are_circular_and_correlated_and_the_noise_is_white(spreading, chips, users):
+def test_complex_chips_are_circular_and_correlated_and_the_noise_is_white(
+    monkeypatch, spreading, chips, users
+):
     system = system_for("bp", "qpsk", users / chips, 0, correlation=0.6)
     finite, count = sized(system, chips, 12, spreading), 6000
-    frames = draw_frames(finite, Normals(np.random.default_rng(1)), count)
-    S = matrices(frames, finite)
-    noise = vectors(frames.received, finite) - np.matvec(S, vectors(frames.symbols, finite))
+    S, y, x = draw_many(finite, count, monkeypatch)
+    noise = y - np.matvec(S, x)
     white = np.linalg.solve(textbook.correlation_factor(chips, 0.6), S) * chips**0.5
     if spreading == "binary":
         np.testing.assert_allclose(np.abs([white.real, white.imag]), 0.5**0.5, atol=1e-3)
@@ -116,16 +143,17 @@ def test_complex_chips_are_circular_and_correlated_and_the_noise_is_white(spread
 
 
 @pytest.mark.parametrize(("chips", "users"), [(6, 3), (3, 5)])
-def test_compressed_complex_chips_keep_the_law_of_the_matched_filter(spreading, chips, users):
+def test_compressed_complex_chips_keep_the_law_of_the_matched_filter(
+    monkeypatch, spreading, chips, users
+):
     system = system_for("bp", "qpsk", users / chips, 0)
     finite, count = sized(system, chips, 12, spreading), 20_000
-    frames = draw_frames(finite, Normals(np.random.default_rng(1)), count)
-    S = matrices(frames, finite)
-    W, h = S.conj().mT @ S, vectors(frames.codes.despread(frames.received), finite)
+    S, y, x = draw_many(finite, count, monkeypatch)
+    W, h = S.conj().mT @ S, np.matvec(S.conj().mT, y)
     scatter = (1 - np.eye(users) * (spreading == "binary")) / chips
     np.testing.assert_allclose(W.mean(axis=0), np.eye(users), atol=4 / (chips * count) ** 0.5)
     np.testing.assert_allclose(W.var(axis=0), scatter * np.ones_like(W[0].real), 0.06, 1e-6)
-    noise = h - np.matvec(W, vectors(frames.symbols, finite))
+    noise = h - np.matvec(W, x)
     covariance = noise.T @ noise.conj() / count / system.noise
     np.testing.assert_allclose(covariance, np.eye(users), atol=5 / count**0.5)
 
@@ -228,14 +256,18 @@ def test_all_detectors_see_the_same_frames(monkeypatch, uncompiled, spreading):
     assert len(first_stages) == 1
 
 
-def test_one_matrix_at_a_time_fits_the_stated_memory(spreading):
-    finite = sized(
-        system_for("soft-pic", "bpsk", 0.5, 6),
-        8000 if spreading == "binary" else 1500,
-        10,
-        spreading,
-    )
-    count_errors(finite, 2 * finite.batch, np.random.default_rng(1))  # compiles
+@pytest.mark.parametrize(
+    ("detector", "spreading", "chips"),
+    [
+        ("soft-pic", "binary", 8000),
+        ("soft-pic", "gaussian", 1500),
+        ("bp", "gaussian", 128),
+        ("lmmse", "binary", 3000),
+    ],
+)
+def test_one_matrix_at_a_time_fits_the_stated_memory(detector, spreading, chips):
+    finite = sized(system_for(detector, "bpsk", 0.5, 6), chips, 10, spreading)
+    count_errors(finite, min(2, finite.batch), np.random.default_rng(1))  # compiles
     tracemalloc.start()
     count_errors(finite, 2 * finite.batch, np.random.default_rng(1))
     _, peak = tracemalloc.get_traced_memory()

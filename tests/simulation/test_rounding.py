@@ -5,6 +5,7 @@ from unittest import mock
 import numpy as np
 import pytest
 from support import noise_of
+from support.mimo import draw_frames, stages_of, symbols
 from support.packed import drawn_matrices
 
 from cdmagfa.config.detectors import parse_detectors
@@ -14,9 +15,8 @@ from cdmagfa.model.iteration import Iteration
 from cdmagfa.model.system import System
 from cdmagfa.model.users import Rician, Users
 from cdmagfa.simulation.codes import DenseCodes
-from cdmagfa.simulation.detection import run_detector
 from cdmagfa.simulation.finite import FiniteSystem
-from cdmagfa.simulation.frames import draw_frames
+from cdmagfa.simulation.holdings import Packed
 from cdmagfa.simulation.normals import Normals
 
 STAGES = 10
@@ -34,19 +34,20 @@ def rounding_by_stage(detector, ebn0_db, beta, modulation, faded, rho, chips=400
     noise, dimensions = noise_of(ebn0_db) / constellation.bits, constellation.dimensions
     rule, law = parse_detectors(detector)[0].rule, Users(Rician(0)) if faded else Users()
     system = System(rule, beta, noise, noise, law, constellation, RandomChannel("binary", rho))
-    drawn = draw_frames(
-        FiniteSystem(system, chips, STAGES), Normals(np.random.default_rng(2)), frames
-    )
+    finite = FiniteSystem(system, chips, STAGES)
+    with mock.patch("cdmagfa.simulation.finite.choose_holding", Packed):
+        drawn = draw_frames(finite, Normals(np.random.default_rng(2)), frames)
+    sent = symbols(finite, drawn)
     S = drawn_matrices(2, frames, chips, users, dimensions)
     if rho:
         S = np.linalg.cholesky(rho ** np.abs(np.subtract.outer(*[np.arange(chips)] * 2))) @ S
     codes, dense, a = mock.Mock(wraps=drawn.codes), DenseCodes(S), drawn.amplitudes
     n = noise**0.5 * np.random.default_rng(3).standard_normal(drawn.received.shape)
-    y = codes.spread(drawn.symbols) + n.astype(drawn.codes.dtype)
+    y = codes.spread(sent.astype(drawn.codes.dtype)) + n.astype(drawn.codes.dtype)
 
-    exact = Iteration(system, dense.spread(drawn.symbols.astype(float)) + n, (), dense.spread)
+    exact = Iteration(system, dense.spread(sent) + n, (), dense.spread)
     x, V, errors = None, np.mean(a**2, axis=1, keepdims=True).astype(float) if faded else 1.0, []
-    for stage in run_detector(system, codes, y, a, STAGES):
+    for stage in stages_of(system, codes, y, a, STAGES):
         residual, feedback = exact.advance(x, V)
         fields = dense.despread(residual) + (0 if feedback is None else feedback)
         error = (stage.fields - fields) / (exact.input_gain * noise**0.5)

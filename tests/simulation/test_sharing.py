@@ -3,7 +3,7 @@ import pytest
 from support.mimo import GAINS, sized, system_for
 
 from cdmagfa.errors import NumericalError
-from cdmagfa.simulation.holdings import MatrixFree, Packed, Stored
+from cdmagfa.simulation.holdings import MatrixFree, Packed, Small
 from cdmagfa.simulation.trials import FiniteSystem, count_errors, count_errors_together
 
 DIVERGING = {"transfer": "tanh", "field_memory": 1e6}
@@ -12,8 +12,9 @@ DIVERGING = {"transfer": "tanh", "field_memory": 1e6}
 @pytest.mark.parametrize(
     ("spreading", "chips", "method"),
     [
+        ("binary", 32, Small),
         ("binary", 1200, Packed),
-        ("gaussian", 32, Stored),
+        ("gaussian", 32, Small),
         ("gaussian", 1200, MatrixFree),
     ],
 )

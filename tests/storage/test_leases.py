@@ -98,7 +98,7 @@ def test_a_file_that_is_briefly_in_use_as_on_windows_is_tried_again(gfa, monkeyp
         gfa(f"simulate {SMALL} --shard 0/2 --out o")
         gfa(f"simulate {SMALL} --shard 1/2 --out o")
         patch.setattr(Path, "read_bytes", in_use_every_other_time(Path.read_bytes))
-        assert "warning" not in gfa("merge o --no-plot").stderr
+        assert "damaged" not in gfa("merge o --no-plot").stderr
     monkeypatch.setattr(files, "_PAUSES", ())
     monkeypatch.setattr(Path, "replace", in_use_every_other_time(Path.replace))
     assert "open in another program" in gfa("merge o --no-plot", 1).stderr

@@ -40,6 +40,22 @@ def reference(name, *keys):
     """The rows of a reference table, grouped by the given columns."""
     groups = {}
     for row in csv.DictReader((DATA / "reference" / f"{name}.csv").read_text().splitlines()):
-        parsed = {key: text if key == "detector" else float(text) for key, text in row.items()}
+        parsed = {
+            key: text if key in ("detector", "modulation") else float(text)
+            for key, text in row.items()
+        }
         groups.setdefault(tuple(parsed[key] for key in keys), []).append(parsed)
     return groups
+
+
+WHITENED = {
+    "whitened-hard": {"name": "whitened-hard", "transfer": "sign", "whitening": [1, 0.1]},
+    "whitened-soft": {
+        "name": "whitened-soft",
+        "transfer": "tanh",
+        "whitening": [1, 0.3],
+        "cancellation": [0, 1.4],
+        "field_cancellation": [0, -0.5],
+        "field_memory": [0, -0.5],
+    },
+}

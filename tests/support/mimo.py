@@ -5,10 +5,12 @@ from dataclasses import replace
 from cdmagfa.config.detectors import parse_detectors
 from cdmagfa.model.channels import RandomChannel
 from cdmagfa.model.constellations import CONSTELLATIONS
+from cdmagfa.model.reception import Reception
 from cdmagfa.model.system import System
 from cdmagfa.model.users import Rician, Users
+from cdmagfa.simulation.detection import run_detector
 from cdmagfa.simulation.finite import FiniteSystem
-from cdmagfa.simulation.holdings import Packed
+from cdmagfa.simulation.frames import batches, symbols_of
 from support import noise_of
 
 DAMPED = {
@@ -35,6 +37,18 @@ def sized(system, chips, stages, spreading="binary"):
 
 
 def hold_as(monkeypatch, holding):
-    """One way of holding S, whatever the size. Returns the chips that it holds."""
+    """One way of holding S, whatever the size."""
     monkeypatch.setattr("cdmagfa.simulation.finite.choose_holding", holding)
-    return "binary" if holding is Packed else "gaussian"
+
+
+def stages_of(system, codes, received, amplitudes, stages, responses=()):
+    return run_detector(Reception(system, codes, received, amplitudes, responses), stages)
+
+
+def draw_frames(finite, normals, count):
+    (frames,) = batches(finite, count, normals)
+    return frames
+
+
+def symbols(finite, frames):
+    return symbols_of(finite.system, frames.sent.astype(float), frames.amplitudes)

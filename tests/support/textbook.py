@@ -77,6 +77,67 @@ def posterior(u, gain, variance, points, a):
     return odds / odds.sum(axis=1, keepdims=True)
 
 
+def real_system(S, y):
+    """I and Q as two real users of unit power."""
+    if not np.iscomplexobj(y):
+        return S, y
+    return np.block([[S.real, -S.imag], [S.imag, S.real]]), 2**0.5 * np.r_[y.real, y.imag]
+
+
+def _moments(u, tau, levels, a, prior):
+    logs = np.log(prior) - (u[:, None] - a[:, None] * levels) ** 2 / (2 * np.reshape(tau, (-1, 1)))
+    chances = np.exp(logs - logs.max(axis=1, keepdims=True))
+    chances /= chances.sum(axis=1, keepdims=True)
+    mean = chances @ levels
+    return a * mean, a**2 * (chances @ levels**2 - mean**2)
+
+
+def receiver(name, S, y, sigma2, stages, levels, a, prior):
+    """Fields and estimates by stage of zf, lmmse, oamp, ep or a whitened rule, on a real system."""
+    W, h, I, results = S.T @ S, S.T @ y, np.eye(S.shape[1]), []  # noqa: E741
+    mean, spread = prior @ levels, prior @ levels**2 - (prior @ levels) ** 2
+    precision, shift, x, v, u = (
+        np.full(len(h), 1 / spread),
+        mean / spread,
+        0 * h,
+        np.mean(a**2),
+        0 * h,
+    )
+    for t in range(stages + 1):
+        if name == "zf":
+            u, tau = np.linalg.solve(W, h), sigma2 * np.diag(np.linalg.inv(W))
+        elif name in ("lmmse", "ep"):
+            C = np.linalg.inv(a[:, None] * W * a / sigma2 + np.diag(precision))
+            noise = 1 / (1 / np.diag(C) - precision)
+            cavity = noise * (C @ (a * h / sigma2 + shift) / np.diag(C) - shift)
+            u, tau = a * cavity, a**2 * noise
+        elif name == "oamp":
+            g = np.mean(np.linalg.eigvalsh(W) / (sigma2 + v * np.linalg.eigvalsh(W)))
+            u, tau = x + np.linalg.solve(sigma2 * I + v * W, h - W @ x) / g, 1 / g - v
+        else:
+            keys = "whitening", "cancellation", "field_cancellation", "field_memory"
+            whitening, J, cancelled, memory = (
+                name[key][min(t, len(name[key]) - 1)] for key in keys
+            )
+            inverse = np.linalg.inv(I + whitening / sigma2 * W)
+            d = np.diag(inverse @ W)
+            u = inverse @ (h - W @ (J * x + cancelled * u)) / d + J * x + memory * u
+            tau = (1 - whitening / sigma2 * d) * sigma2 / d
+        estimate, s = _moments(u, tau, levels, a, prior)
+        results.append((u, estimate))
+        if name == "ep":
+            s = np.maximum(s / a**2, 1e-6)
+            step = 0.1 * (1 / s > 1 / noise)
+            shift = shift + step * (estimate / a / s - cavity / noise - shift)
+            precision = precision + step * (1 / s - 1 / noise - precision)
+        elif name == "oamp":
+            alpha = min(s.mean() / tau, 0.99)
+            x, v = (estimate - alpha * u) / (1 - alpha), tau * alpha / (1 - alpha)
+        else:
+            x = estimate
+    return [np.array(each) for each in zip(*results, strict=True)]
+
+
 def mimo(detector, S, y, beta, sigma2, stages, points, a, gains=()):
     """Fields, estimates and decided points, for a built-in name or a diagonal generic rule."""
     W, h = S.conj().T @ S, S.conj().T @ y

@@ -1,0 +1,195 @@
+"""The standard receivers and whitened rules, against textbooks, closed forms and Sionna."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import WHITENED, reference, textbook
+from support.mimo import RAYLEIGH, hold_as, sized, system_for
+
+import cdmagfa
+from cdmagfa.api import outputs
+from cdmagfa.model.users import Rician, Users
+from cdmagfa.simulation import codes
+from cdmagfa.simulation.holdings import MatrixFree, Packed, Small
+from cdmagfa.simulation.trials import count_errors, count_errors_together
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+SOFT = WHITENED["whitened-soft"]
+
+
+def frames(rng, modulation, count, chips, users, sigma2):
+    points, _ = textbook.constellation(modulation)
+    parts = [1, 1j] / np.sqrt(2) if np.iscomplexobj(points) else [1, 0]
+    S, noise = (rng.standard_normal((count, chips, k, 2)) @ parts for k in (users, 1))
+    S /= np.linalg.norm(S, axis=1, keepdims=True)
+    a = rng.uniform(0.5, 1.5, (count, users))
+    return S, np.matvec(S, a * rng.choice(points, a.shape)) + sigma2**0.5 * noise[..., 0], a, points
+
+
+@pytest.mark.parametrize("in_lanes", [False, True])
+@pytest.mark.parametrize("detector", ["zf", "lmmse", "oamp", "ep", SOFT])
+@pytest.mark.parametrize(("modulation", "p_plus"), [("bpsk", 0.7), ("16-qam", 0.5)])
+def test_fields_and_estimates_are_the_textbooks(
+    monkeypatch, in_lanes, detector, modulation, p_plus
+):
+    monkeypatch.setattr(outputs, "_WORTH_COMPILING", 0 if in_lanes else math.inf)
+    S, y, a, points = frames(np.random.default_rng(1), modulation, 19, 11, 7, 0.1)
+    settings = {"sigma2": 0.1, "stages": 3, "modulation": modulation, "p_plus": p_plus}
+    levels = np.unique(points.real.round(12)) * (2**0.5 if modulation != "bpsk" else 1)
+    prior = np.array([1 - p_plus, p_plus]) if len(levels) == 2 else np.full(4, 0.25)
+    for matrices in (S, S[0]):
+        found = cdmagfa.detect(matrices, y, detector, amplitudes=a, **settings)
+        for frame in (0, 18):
+            real = textbook.real_system(S[frame] if matrices is S else S[0], y[frame])
+            known = np.resize(a[frame], real[0].shape[1])
+            expected = textbook.receiver(detector, *real, 0.1, 3, levels, known, prior)
+            for own, theirs in zip((found.fields, found.estimates), expected, strict=True):
+                rows = [textbook.real_system(S[0], row)[1] for row in own[:, frame]]
+                np.testing.assert_allclose(rows, theirs, atol=2e-5)
+
+
+@given(
+    st.sampled_from([("bpsk", 8, 0.8), ("4-pam", 5, 0.5), ("qpsk", 4, 0.5), ("16-qam", 3, 0.5)]),
+    st.integers(1, 8),
+    st.sampled_from([1e-4, 0.1, 2.0]),
+    st.integers(0, 99),
+)
+def test_ml_is_the_exhaustive_search(case, chips, sigma2, seed):
+    modulation, users, p_plus = case
+    rng = np.random.default_rng(seed)
+    S, y, a, points = frames(rng, modulation, 4, chips, users, sigma2)
+    settings = {"sigma2": sigma2, "modulation": modulation, "p_plus": p_plus, "stages": 0}
+    found = cdmagfa.detect(S, y, "ml", amplitudes=a, **settings)
+    vectors = np.array([*itertools.product(points, repeat=users)])
+    prior = sigma2 * math.log(p_plus / (1 - p_plus)) * vectors.real.sum(axis=1)
+    for frame in range(4):
+        costs = np.sum(abs(y[frame] - (vectors * a[frame]) @ S[frame].T) ** 2, axis=1) - prior
+        np.testing.assert_allclose(found.estimates[0, frame], a[frame] * vectors[costs.argmin()])
+
+
+def test_ml_fails_its_point_at_the_limit_of_nodes(gfa, table, monkeypatch):
+    monkeypatch.setattr(codes, "NODE_LIMIT", 100)
+    line = "simulate --detector ml,lmmse --beta 1 --chips 32 --ebn0-db 0 --jobs 1 --no-plot --out o"
+    assert "limit of 100 nodes" in gfa(line, 1).stderr
+    assert {row["detector"] for row in table("o/simulate.csv")} == {"lmmse"}
+
+
+def simulate(detector, modulation, chips, users, ebn0_db, trials, stages=9, **settings):
+    simulation = {"chips": chips, "trials": trials, "spreading": "gaussian"}
+    simulation |= settings.pop("simulation", {})
+    settings |= {"beta": users / chips, "ebn0_db": ebn0_db, "stages": stages, "jobs": 1}
+    return cdmagfa.simulate(
+        detector=detector, modulation=modulation, simulation=simulation, **settings
+    )
+
+
+@pytest.mark.parametrize(
+    "row", [row for rows in reference("receivers").values() for row in rows], ids=str
+)
+def test_the_receivers_agree_with_sionna(row):
+    sizes = (row[key] for key in ("detector", "modulation", "chips", "users", "ebn0_db", "frames"))
+    result = simulate(*sizes, correlation=row["correlation"])
+    assert abs(result.ber[-1] - row["ber"]) < 4 * math.hypot(result.ber_se[-1], row["ber_se"])
+
+
+def diversity_ber(branches, ebn0):
+    """QPSK after maximum-ratio combining of Rayleigh branches, each of this mean Eb/N0."""
+    p = (1 - math.sqrt(ebn0 / (1 + ebn0))) / 2
+    return p**branches * sum(math.comb(branches - 1 + k, k) * (1 - p) ** k for k in range(branches))
+
+
+@pytest.mark.parametrize(("chips", "users", "ebn0_db"), [(4, 4, 15), (6, 3, 7), (8, 8, 30)])
+def test_zf_and_the_genie_have_their_closed_forms(chips, users, ebn0_db):
+    result = simulate(["zf", "single-user"], "qpsk", chips, users, ebn0_db, 100_000, stages=1)
+    for name, branches in ("zf", chips - users + 1), ("single-user", chips):
+        own, exact = (
+            result.select(detector=name),
+            diversity_ber(branches, 10 ** (ebn0_db / 10) / chips),
+        )
+        assert own.ber[0] == own.ber[1]
+        assert abs(own.ber[0] - exact) < 4 * own.ber_se[0] + 1e-12
+
+
+@pytest.mark.parametrize("in_lanes", [False, True])
+def test_a_singular_matrix_gives_zf_the_signs_of_the_pseudo_inverse(monkeypatch, in_lanes):
+    monkeypatch.setattr(outputs, "_WORTH_COMPILING", 0 if in_lanes else math.inf)
+    S, y, _, _ = frames(np.random.default_rng(1), "bpsk", 50, 6, 9, 0.01)
+    S[..., 1] = S[..., 0]
+    found = cdmagfa.detect(S, y, "zf", sigma2=0.01, stages=0)
+    unbiased = np.matvec(np.linalg.pinv(S), y) / (np.linalg.pinv(S) @ S).diagonal(0, 1, 2)
+    np.testing.assert_allclose(found.fields[0], unbiased, atol=0.02)
+    assert np.isfinite(found.llrs).all()
+
+
+def test_singular_chips_do_not_end_a_run_of_zf():
+    result = simulate("zf", "bpsk", 4, 4, 30, 5000, simulation={"spreading": "binary"})
+    assert 0.03 < result.ber[-1] < 0.25  # Two thirds of these matrices are singular.
+
+
+@pytest.mark.parametrize("correlation", [0, 0.5])
+@pytest.mark.parametrize("modulation", ["4-pam", "qpsk"])
+@pytest.mark.parametrize(
+    ("holding", "spreading"), [(Packed, "binary"), (MatrixFree, "gaussian"), (Small, "binary")]
+)
+def test_a_written_out_matrix_is_that_of_the_other_detectors(
+    monkeypatch, holding, spreading, modulation, correlation
+):
+    hold_as(monkeypatch, holding)
+    late = {"transfer": "tanh", "whitening": [0, 0.5]}
+    finites = [
+        sized(
+            system_for(each, modulation, 0.5, 8, None, correlation, users=RAYLEIGH),
+            40,
+            2,
+            spreading,
+        )
+        for each in ("soft-pic", late, "lmmse", "ep")
+    ]
+    pic, rule, lmmse, ep = count_errors_together(finites, 300, np.random.default_rng(1), [()] * 4)
+    assert (pic.errors[0], pic.worst[0]) == pytest.approx((rule.errors[0], rule.worst[0]), abs=1)
+    assert lmmse.squares[0] == ep.squares[0] < pic.squares[0]
+
+
+@pytest.mark.parametrize("known", [True, False])
+@pytest.mark.parametrize("correlation", [0, 0.6])
+def test_large_gaussian_frames_have_the_law_of_small_ones(monkeypatch, correlation, known):
+    users = Users(Rician(3), known=known)
+    system, tallies = system_for("lmmse", "qpsk", 0.75, 9, None, correlation, users=users), []
+    for holding in (Small, MatrixFree):
+        hold_as(monkeypatch, holding)
+        tallies.append(
+            count_errors(sized(system, 8, 1, "gaussian"), 8000, np.random.default_rng(1))
+        )
+    gap = tallies[0].errors[0] - tallies[1].errors[0]
+    assert abs(gap) < 4 * math.hypot(*(each.error_spread(0) for each in tallies))
+
+
+def test_known_column_norms_give_bp_what_detect_gives_it():
+    fair, blind = (
+        simulate("bp", "16-qam", 64, 32, 11, 60_000, 10, simulation={"column_norms": word})
+        for word in ("known", "ignored")
+    )
+    # detect on NumPy's own draws gives 0.96(1)e-3.
+    assert abs(fair.ber[-1] - 0.96e-3) < 4 * math.hypot(fair.ber_se[-1], 1e-5)
+    assert blind.ber[-1] > 1.15 * fair.ber[-1]
+
+
+def test_damping_is_eps_own_setting():
+    usual, none = (
+        simulate(["ep", "lmmse"], "qpsk", 8, 8, 10, 500, 2, ep={"damping": each})
+        for each in (0.9, 1)
+    )
+    assert len(set(none.errors)) == 1
+    assert usual.errors[2] < 0.7 * usual.errors[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [("ep --chips 1e5", "s for a frame"), ("ml --chips 8000", "2^4,000"), ("zf --chips 1e6", "GB")],
+)
+def test_a_size_out_of_reach_is_refused_with_the_estimate(gfa, options, words):
+    assert words in gfa(f"simulate --beta 0.5 --ebn0-db 8 --detector {options}", 2).stderr
