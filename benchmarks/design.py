@@ -46,6 +46,7 @@ def design(system: System) -> tuple[dict[str, dict[str, str]], float]:
     keys = ("modulation", "beta", "ebn0_db", "correlation", "stages", "chips", "trials")
     options = [f"--{key.replace('_', '-')}={getattr(system, key)}" for key in keys]
     settings = (f"simulation.spreading={system.spreading}", f"design.memory={system.memory}")
+    settings += ("simulation.column_norms=known",) * (system.chips != LARGE)
     options += [f"--set={setting}" for setting in settings]
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()

@@ -1,6 +1,7 @@
 """Measure speed and memory, each side by side with its baseline.
 
-Usage: run.py [PART ...], with parts from: memory large small theory cores.
+Usage: run.py [PART ...], with parts from: memory large small mimo sionna theory cores.
+The part sionna runs if SIONNA_PYTHON names a Python that has sionna-no-rt.
 Let nothing else run meanwhile. docs/performance.md holds the current output.
 """
 
@@ -26,7 +27,8 @@ from cdmagfa.model.system import System, noise_variance
 
 NOISE = noise_variance(8)
 POINT = ("--detector=soft-pic", "--ebn0-db=8", "--no-plot")
-RELEASE = "b96ca53"
+RECEIVERS = {"ep": (10, 1_000_000, 20_000), "lmmse": (1, 4_000_000, 200_000)}
+"""The iterations, our trials, and the trials that a rival's time is scaled from."""
 HERE = Path(__file__).resolve().parent
 
 
@@ -35,11 +37,9 @@ class Cost(NamedTuple):
     peak_bytes: int
 
 
-def process(*arguments: object, folder: str | None = None) -> Cost:
-    """With a `folder`, the cdmagfa that is in it runs."""
+def process(*arguments: object) -> Cost:
     start, command = time.perf_counter(), [sys.executable, *map(str, arguments)]
-    environment = os.environ | ({"PYTHONPATH": folder} if folder else {})
-    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=folder, env=environment)
+    child = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(child.pid, 0)
     if status:
         raise SystemExit(f"failed: {arguments}")
@@ -48,9 +48,9 @@ def process(*arguments: object, folder: str | None = None) -> Cost:
     )
 
 
-def gfa(*arguments: object, release: str | None = None) -> Cost:
+def gfa(*arguments: object) -> Cost:
     with tempfile.TemporaryDirectory() as out:
-        return process("-m", "cdmagfa", *arguments, "--quiet", "--out", out, folder=release)
+        return process("-m", "cdmagfa", *arguments, "--quiet", "--out", out)
 
 
 def simulate(*options: object, beta: float = 0.7, **settings: object) -> Cost:
@@ -110,11 +110,43 @@ def small() -> None:
                 )
             },
         )
-    mimo = partial(gfa, "simulate", "mimo-16qam", "--ebn0-db=8", "--trials=500000", "--no-plot")
+
+
+def receiver(name: str, trials: int, *options: str) -> Cost:
+    point = ("--modulation=16-qam", "--beta=0.5", "--chips=64", "--ebn0-db=11", "--no-plot")
+    options += (f"--stages={9 if name == 'ep' else 10}", "--set=simulation.spreading=gaussian")
+    return gfa("simulate", f"--detector={name}", f"--trials={trials}", *point, *options)
+
+
+def mimo() -> None:
+    cores = allotted_cores()
     side_by_side(
-        partial(baseline, "dense_mimo.py", 64, 32, 500_000, cores),
-        {"bp, 16-QAM, 64 × 32, Gaussian entries, 500,000 trials": mimo},
+        partial(baseline, "dense_mimo.py", 64, 32, 2_000_000, cores),
+        {"bp, 64 × 32, 2,000,000 trials": partial(receiver, "bp", 2_000_000)},
     )
+    for name, (iterations, trials, fewer) in RECEIVERS.items():
+        dense = partial(baseline, "dense_receivers.py", 64, 32, iterations, fewer, cores)
+        side_by_side(
+            lambda dense=dense, factor=trials / fewer: factor * dense(),
+            {f"{name}, 64 × 32, {trials:,} trials": partial(receiver, name, trials)},
+        )
+
+
+def sionna() -> None:
+    if not (python := os.environ.get("SIONNA_PYTHON")):
+        report("beside Sionna", "not run: SIONNA_PYTHON is not set")
+        return
+
+    def seconds(iterations: int, trials: int, fewer: int) -> float:
+        arguments = map(str, (HERE / "sionna_receivers.py", 64, 32, iterations, fewer))
+        return float(subprocess.check_output([python, *arguments]).split()[1]) * trials / fewer
+
+    for name, (iterations, trials, fewer) in RECEIVERS.items():
+        work = f"{name} beside Sionna, one core, {trials // 2:,} trials"
+        side_by_side(
+            partial(seconds, iterations, trials // 2, fewer // 4),
+            {work: partial(receiver, name, trials // 2, "--jobs=1")},
+        )
 
 
 def memory() -> None:
@@ -171,7 +203,7 @@ def cores() -> None:
 
 if __name__ == "__main__":
     # Memory goes first: a child's peak starts from its parent's size.
-    parts = {part.__name__: part for part in (memory, large, small, theory, cores)}
+    parts = {part.__name__: part for part in (memory, large, small, mimo, sionna, theory, cores)}
     print("| work | measured (baseline / cdmagfa) |\n|---|---|")
     for name in sys.argv[1:] or parts:
         parts[name]()

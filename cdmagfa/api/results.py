@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 class Table(Mapping[str, Array]):
-    """The columns of a CSV table, as `table["ber"]` or `table.ber`. An empty cell is NaN."""
+    """The columns of a CSV table, as `table["ber"]` or `table.ber`. An empty number is NaN."""
 
     def __init__(self, layout: Layout, rows: list[Row]) -> None:
         self._layout, self._rows = layout, rows
@@ -30,8 +30,10 @@ class Table(Mapping[str, Array]):
     def __getitem__(self, column: str) -> Array:
         if column not in self._layout.columns:
             raise KeyError(f"no column {column!r}; the columns are {', '.join(self)}")
-        values = [row[column] for row in self._rows]
-        return np.array(values, float if None in values else self._layout.columns[column])
+        values, kind = [row[column] for row in self._rows], self._layout.columns[column]
+        if kind is str:
+            return np.array([value or "" for value in values], str)
+        return np.array(values, float if None in values else kind)
 
     def __getattr__(self, column: str) -> Array:
         if column.startswith("_") or column not in self:

@@ -95,7 +95,8 @@ def run_request(command: Command, request: Request) -> int:
     if request.check and options.shard.count > 1:
         raise InputError("--check needs the whole run; pass it to gfa merge instead")
     plan = Plan(command, loaded.config)
-    if loaded.config.channels and not request.quiet:
+    has_summary = options.shard.count == 1 and not request.dry_run
+    if loaded.config.channels and not (request.quiet or has_summary):
         console.say(loaded.config.channels.reading)
     for warning in loaded.warnings:
         console.warn(warning)

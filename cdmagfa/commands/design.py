@@ -50,7 +50,6 @@ class Design(Curves):
     plot_inputs = ("coefficients",)
 
     def validate(self, config: Config, draft: Draft) -> None:
-
         if not 1 <= config.stages <= limits.DESIGN_STAGES:
             problem = f"a design has 1 to {limits.DESIGN_STAGES} stages, not {config.stages}"
             raise draft.refuse(("stages",), problem)

@@ -45,6 +45,10 @@ class Detector:
 def parse_detectors(value: Any) -> list[Detector]:
     if isinstance(value, str) and "," in value:
         value = value.split(",")
+    elif isinstance(value, list):
+        value = [
+            x for each in value for x in (each.split(",") if isinstance(each, str) else [each])
+        ]
     detectors = list(dict.fromkeys(values.listed(value, _detector)))
     names = set()
     for detector in detectors:

@@ -6,6 +6,8 @@ from cdmagfa.config.values import Problem
 
 Axes = tuple[str, ...]
 _ONE, _FIRST, _LAST = ("chip", "user"), ("frame", "chip", "user"), ("chip", "user", "frame")
+_ANTENNAS = (2, 4, 8, 16, 32, 64, 128, 256)
+"""A number of matrices that could as well be one of chips or users."""
 
 
 def sizes(shape: tuple[int, ...], axes: Axes) -> tuple[int, int, int]:
@@ -47,9 +49,11 @@ def name_axes(shape: tuple[int, ...], given: Axes, frames_last: bool) -> tuple[A
     choices = "; ".join(f"[{', '.join(each)}] for {described(core, each)}" for each in options)
     advice = f"set channels.axes to one of {choices}"
     # More users than chips are rare, and so are fewer matrices than either.
-    if len(core) == 3 and rival[1] >= rival[2] and (1 < count < max(core) or rival[0] == 1):
+    has_rival = len(core) == 3 and rival[1] >= rival[2]
+    if has_rival and (1 < count < max(core) or rival[0] == 1):
         raise Problem(f"the shape {shape} is ambiguous; {advice}")
     doubtful = users > chips or len(core) < min(3, len(shape))
+    doubtful |= has_rival and count in _ANTENNAS
     axes = _as_given(shape, long, options[0])
     return (
         axes,

@@ -90,14 +90,13 @@ def test_ebn0_is_against_the_columns_energy(frame):
     np.testing.assert_allclose(integer.llrs, plain.llrs)
 
 
-@pytest.mark.filterwarnings("ignore:.*do not fit")
 def test_every_form_of_s_and_y_gives_the_same(frame):
-    S, _, y = frame
-    S = S * np.linspace(1, 2, 60)
+    S, b, y = frame
+    S, y = S * np.linspace(1, 2, 60), y + S * np.linspace(0, 1, 60) @ b
     expected = cdmagfa.detect(S, y, sigma2=0.1).llrs
     for form in (sparse.csr_array, sparse.coo_matrix, sparse.lil_array, np.ndarray.tolist):
         np.testing.assert_allclose(cdmagfa.detect(form(S), y[:, None], sigma2=0.1).llrs, expected)
-    stack, frames = np.stack([S, -3 * S[:, ::-1]]), np.stack([y, y])
+    stack, frames = np.stack([S, -S[:, ::-1]]), np.stack([y, y])
     other = cdmagfa.detect(stack[1], y, sigma2=0.1).llrs
     for received in (frames, frames[..., None]):
         found = cdmagfa.detect(stack, received, sigma2=0.1).llrs
@@ -123,14 +122,13 @@ def test_random_matrices_pass_in_silence(shape):
             assert cdmagfa.detect(S, S[:, 0], sigma2=1, stages=0).bits[0, 0] == 1
 
 
-@pytest.mark.filterwarnings("ignore:.*do not fit")
 def test_a_detector_that_assumes_random_codes_warns_of_others():
     mixing = np.linalg.cholesky(0.9 ** np.abs(np.subtract.outer(range(64), range(64))))
     correlated = mixing @ np.random.default_rng(1).standard_normal((64, 32))
     for S in (hadamard(32), hadamard(64)[:, :8], np.eye(16), correlated):
         for detector in ("soft-orc-pic", "bp"):
             with pytest.warns(UserWarning, match="far from a random code.*ep and lmmse"):
-                cdmagfa.detect(S, S.sum(axis=1), detector, sigma2=1, stages=1)
+                cdmagfa.detect(S, S.sum(axis=1), detector, sigma2=1e3)
         for detector in ("ep", "lmmse"):
             assert cdmagfa.detect(S, S.sum(axis=1), detector, sigma2=1e-3).bits[-1].min() == 1
 

@@ -166,3 +166,6 @@ def test_a_wheel_carries_the_configs(tmp_path):
     code = "from cdmagfa.config.bundled import *; print(*bundled_configs().values())"
     found = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert found == [str(tmp_path / f"cdmagfa/bundled/{name}.yaml") for name in bundled_configs()]
+    run = [sys.executable, "-m", "cdmagfa", "simulate", "uma", "--dry-run"]
+    assert "240 matrices" in subprocess.check_output(run, text=True, stderr=subprocess.STDOUT)
+    assert Path("cdmagfa/bundled/uma-64x16.npy").stat().st_size < 2_000_000

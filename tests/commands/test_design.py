@@ -6,10 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from support import uma
 
 import cdmagfa
+from cdmagfa.commands.jobs.design import search_job, split
 from cdmagfa.errors import NumericalError
 from cdmagfa.report.design import verdicts
+from cdmagfa.runs.plan import load_config
 
 pytest.importorskip("jax")
 
@@ -68,7 +71,10 @@ def test_the_config_runs_in_compare_and_gives_the_reported_ber(designed):
 
 def test_the_summary_has_the_references_and_admits_to_bp(designed):
     result, folder = designed
-    assert set(result.method) == {"gfa", "simulation"}
+    assert set(zip(result.method, result.stopped_by, strict=True)) == {
+        ("gfa", ""),
+        ("simulation", "trials"),
+    }
     assert all(word in str(result) for word in ("soft-pic", "lmmse", "optimal", "field_memory"))
     assert "large N, the design is no better than bp" in str(result)
     assert (folder / "design.png").exists()
@@ -175,3 +181,39 @@ def test_a_design_is_called_better_only_beyond_its_errors(own, expected):
         for name, ber in (("designed", designed), ("bp", 2e-3))
     ]
     assert expected in verdicts(rows)[0]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_design_for_a_file_is_judged_on_matrices_that_it_never_saw():
+    np.save("H.npy", uma()[:200])
+    design = {"inverses": 1, "starts": 1, "effort": 0.1}
+    settings = {"modulation": "qpsk", "ebn0_db": 8, "stages": 3, "simulation": {"trials": 8000}}
+    settings |= {"ep": {"damping": 1}, "jobs": 1}
+    result = cdmagfa.design(channels="H.npy", design=design, out="o", plot=False, **settings)
+    assert "150 to 199" in " ".join(str(result).split())
+    last = {name: result.select(detector=name, stage=3) for name in set(result.detector)}
+    assert last["designed"].ber[0] < 0.75 * last["oamp"].ber[0]
+    assert last["ep"].errors[0] == last["lmmse"].errors[0]  # Fully damped, it never moves.
+    costs = [(last[name].matrix_inverses[0], last[name].vector_inverses[0]) for name in last]
+    assert dict(zip(last, costs, strict=True))["designed"] == (1, 0)
+    assert last["ep"].vector_inverses[0] == 3
+    assert set(result.stopped_by) == {"trials"}
+
+    np.save("others.npy", uma()[200:])
+    others = cdmagfa.simulate("o/design.yaml", channels="others.npy", jobs=1)
+    assert others.ber[-1] < 0.75 * last["oamp"].ber[0]
+
+
+@pytest.mark.parametrize("count", [3, 4, 5, 7, 500])
+def test_training_selecting_and_reporting_share_no_matrix(count):
+    channels = {"file": uma()[:count], "axes": "frame,chip,user"}
+    config = load_config(
+        "design", {"channels": channels, "modulation": "qpsk", "ebn0_db": 8}
+    ).config
+    parts = split(config)
+    assert all(parts)
+    assert [index for part in parts for index in part] == list(range(count))
+    goal = search_job(config).goal
+    for cases, part in zip((goal.cases, goal.held_out), parts, strict=False):
+        own = config.channels.content.matrices[part.start : part.stop]
+        np.testing.assert_array_equal(cases[0].system.channel.matrices, own)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from support import SMALL
+from support import SMALL, uma
 from support.processes import LONG, started, stored_units, wait_for
 
 import cdmagfa
@@ -70,6 +70,16 @@ def test_dask_gives_the_same_bytes_though_a_worker_dies(gfa, cluster):
         remote = cdmagfa.compare("fig3", client=client, **settings)
         assert client.status == "running"
     np.testing.assert_array_equal(remote.z, cdmagfa.compare("fig3", jobs=1, **settings).z)
+
+    # Once the run has read the file, nobody can.
+    np.save("H.npy", uma())
+    line = "simulate --detector ep --modulation qpsk --ebn0-db 4 --trials 6e4 --channels H.npy"
+    gfa(f"{line} --no-plot --jobs 1 --out here")
+    with started(f"{line} --no-plot --scheduler {address} --out there") as run:
+        wait_for(lambda: Path("there/work").exists())
+        Path("H.npy").unlink()
+        assert run.wait(120) == 0
+    assert Path("there/simulate.csv").read_bytes() == Path("here/simulate.csv").read_bytes()
 
     with started(f"{LONG} --set simulation.trials=1e6 --scheduler {address} --out lost") as run:
         wait_for(lambda: stored_units("lost"))

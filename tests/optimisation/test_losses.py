@@ -38,10 +38,10 @@ def _jax():
         yield
 
 
-def some_rule(transfer, modulation, users, memory):
+def some_rule(transfer, modulation, users, memory, inverts=False):
     """A sensible rule with no coordinate at zero."""
     constellation = CONSTELLATIONS[modulation]
-    family = Family(transfer, STAGES, memory, constellation.size > 2)
+    family = Family(transfer, STAGES, memory, constellation.size > 2, inverts)
     table = np.random.default_rng(0).normal(0, 0.05, family.free.shape)
     table[:, [LOG_SCALE, STEP, MOMENTUM]] += (-1.5 if transfer == TANH else 0, 0.6, 0.2)
     coordinates, noise = table[family.free], noise_variance(10, constellation)
@@ -99,23 +99,31 @@ def test_the_gradient_of_the_gfa_matches_finite_differences():
     assert_gradient(loss_of(limit.solve, family, system, EMPHASIS, *inputs), coordinates)
 
 
-def test_the_gradient_through_frames_matches_finite_differences():
-    family, coordinates, system = some_rule(SIGN, "16-qam", UNEQUAL, 2)
-    batch = next(batches_of(sized(system, 16, STAGES), np.random.default_rng(2)))
+@pytest.mark.parametrize(("transfer", "inverts"), [(SIGN, False), (TANH, True)])
+def test_the_gradient_through_frames_matches_finite_differences(transfer, inverts):
+    family, coordinates, system = some_rule(transfer, "16-qam", UNEQUAL, 2, inverts)
+    batch = next(batches_of(sized(system, 16, STAGES), np.random.default_rng(2), inverts))
     double = jax.tree.map(lambda x: np.float64(x) if x.dtype == np.float32 else x, batch)
     assert_gradient(loss_of(frames.detect, family, system, EMPHASIS, double), coordinates)
 
 
 @pytest.mark.parametrize(
-    ("modulation", "spreading", "users"),
-    [("16-qam", "gaussian", Users(Rician(2.0))), ("bpsk", "binary", Users(p_plus=0.8))],
+    ("modulation", "spreading", "users", "inverts"),
+    [
+        ("16-qam", "gaussian", Users(Rician(2.0)), False),
+        ("bpsk", "binary", Users(p_plus=0.8), False),
+        ("16-qam", "gaussian", Users(Rician(2.0)), True),
+    ],
 )
-def test_the_frames_have_the_ber_of_the_simulation(modulation, spreading, users, monkeypatch):
+def test_the_frames_have_the_ber_of_the_simulation(
+    modulation, spreading, users, inverts, monkeypatch
+):
     monkeypatch.setattr(frames, "_BLUR", 1e-6)
-    family, coordinates, system = some_rule(TANH, modulation, users, 2)
+    family, coordinates, system = some_rule(TANH, modulation, users, 2, inverts)
     finite = sized(replace(system, beta=0.75), 8, STAGES, spreading)
+    finite = replace(finite, knows_norms=inverts)
     detect = jax.jit(partial(frames.detect, finite.system, family.coefficients(coordinates)))
-    batches = islice(batches_of(finite, np.random.default_rng(3)), 200)
+    batches = islice(batches_of(finite, np.random.default_rng(3), inverts), 200)
     bers = [float(detect(batch, 0.0)[0]) for batch in batches]
     errors = count_errors(finite, 200_000, np.random.default_rng(4)).errors[-1]
     error = np.std(bers) / np.sqrt(len(bers))

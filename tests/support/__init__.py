@@ -4,6 +4,7 @@ import csv
 import math
 from pathlib import Path
 
+import numpy as np
 from scipy.special import ndtr
 
 from cdmagfa.commands.jobs.points import points
@@ -59,3 +60,9 @@ WHITENED = {
         "field_memory": [0, -0.5],
     },
 }
+
+
+def uma():
+    """All 500 matrices of reference/uma.csv. The package ships the first 240."""
+    parts = ROOT / "configs" / "uma-64x16.npy", DATA / "reference" / "uma-rest.npy"
+    return np.concatenate([np.load(part) for part in parts])

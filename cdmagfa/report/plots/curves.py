@@ -60,7 +60,7 @@ def draw_curves(
     if bounds:  # A theory may fall far below all that can be simulated.
         floor = min(filter(None, bounds)) / 1e3
         measured = [row | {"ber": max(row["ber"], floor)} for row in measured]
-        also_in_view = [max(ber, floor) for ber in also_in_view or []]
+        also_in_view = [max(ber, 300 * floor) for ber in also_in_view or []]
     style.ber_axis(axes, column(measured, "ber") + bounds + (also_in_view or []))
     sizes = sorted({row["chips"] for row in rows if "chips" in row})
     series = chart.series(sorted(rows, key=lambda row: row[axis]))
@@ -130,6 +130,7 @@ def _draw_points(chart: Chart, axes: Axes, rows: list[Row], places: Array, look:
             ber[seen],
             bars,
             markerfacecolor="none",
+            markeredgewidth=1.3,
             capsize=2,
             elinewidth=0.9,
             zorder=3,
