@@ -245,16 +245,16 @@ def vector_code(emit: Callable[..., Any], returns: Any = types.void) -> Callable
     return call
 
 
+def _filled(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_filled(each) for each in value]
+    return value.wrap(_FLOATS(None)).like(value)
+
+
 def traced(function: Callable[..., tuple[Any, ...]], results: int) -> Callable[..., Any]:
     """Array code, for use in a kernel on vectors. A number fills all the lanes."""
-
-    def filled(value: Any) -> Any:
-        if isinstance(value, list):
-            return [filled(each) for each in value]
-        return value.wrap(_FLOATS(None)).like(value)
-
     return vector_code(
-        lambda *values: tuple(function(*filled([*values]))), types.UniTuple(VECTOR, results)
+        lambda *values: tuple(function(*_filled([*values]))), types.UniTuple(VECTOR, results)
     )
 
 

@@ -63,13 +63,17 @@ class Normals:
 
 def chi_squares(rng: np.random.Generator, normals: Array, freedom: Array) -> Array:
     """One try of Marsaglia and Tsang's method for each normal. NumPy draws the rejected."""
-    base = np.maximum(freedom, 2) / 2 - 1 / 3
-    root = 1 + normals / np.sqrt(9 * base)
-    cube = np.maximum(root * root * root, 1e-300)
-    rejected = np.log(1 - rng.random(normals.shape)) >= normals**2 / 2 + base * (
-        1 - cube + np.log(cube)
+    base = (np.maximum(freedom, 2) / 2 - 1 / 3).astype(np.float32)
+    step, uniform = normals / np.sqrt(9 * base), rng.random(normals.shape, np.float32)
+    root = 1 + step
+    values = 2 * base * root * root * root
+    # The chance of a rejection is below 3 base step⁴ / (4 min(1, root)), so few need the logarithm.
+    doubtful = uniform * np.minimum(root, 1) <= 0.75 * base * np.square(step * step)
+    frames, places = np.nonzero(doubtful | (freedom < 2))
+    t = np.maximum(step[frames, places].astype(float), 1e-15 - 1)
+    kept = np.log1p(-uniform[frames, places]) < 3 * base[places] * (
+        np.log1p(t) - t + t**2 / 2 - t**3 / 3
     )
-    frames, places = np.nonzero(rejected | (freedom < 2))
-    values = 2 * base * cube
-    values[frames, places] = rng.chisquare(freedom[places])
+    rejected = ~kept | (root[frames, places] <= 0) | (freedom[places] < 2)
+    values[frames[rejected], places[rejected]] = rng.chisquare(freedom[places[rejected]])
     return values

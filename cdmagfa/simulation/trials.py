@@ -19,7 +19,7 @@ from cdmagfa.simulation.statistics import Tally
 
 _WORTH_COMPILING_SECONDS = 0.02
 """Units grow with the work already done, so one this long is part of a run that repays Numba."""
-_WORTH_LANES_SECONDS = 2e-4
+_WORTH_LANES_SECONDS = 1e-4
 """Without its kernel, a small frame is tens of times slower."""
 
 

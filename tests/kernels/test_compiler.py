@@ -103,3 +103,20 @@ def test_a_changed_private_call_is_a_miss(monkeypatch, call):
     assert answer_and_hits(adder(1)) == (2, 0)
     monkeypatch.delattr(numba.core.compiler.CompileResult, call)
     assert [answer_and_hits(adder(step))[0] for step in (1, 2, 2)] == [2, 3, 3]
+
+
+def test_a_second_simulation_compiles_nothing(monkeypatch):
+    """The cache's faults are silent, so only this shows one."""
+    monkeypatch.undo()  # The usual cache spares most of the first run's work.
+    script = (
+        "import cdmagfa, numba.core.event as event\n"
+        "with event.install_recorder('numba:compile') as compiled:\n"
+        "    for chips in 16, 1000:\n"
+        "        sizes = {'chips': chips, 'trials': 64_000 // chips}\n"
+        "        cdmagfa.simulate('fig3', detector='bp', simulation=sizes, stages=1, jobs=1)\n"
+        "    sizes = {'chips': 2, 'trials': 64_000, 'spreading': 'gaussian'}\n"
+        "    cdmagfa.simulate('fig3', detector='ml', simulation=sizes, jobs=1)\n"
+        "print(len(compiled.buffer))"
+    )
+    runs = [subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2)]
+    assert runs[1].strip() == "0"

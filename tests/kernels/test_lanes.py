@@ -25,10 +25,9 @@ from cdmagfa.simulation.small import Shape, SmallCodes, correlated_codes, gaussi
 
 
 def algebra(codes, x, z, ridge):
-    unit = codes.normalised()
-    inverse = unit.invert(ridge)
-    products = codes.despread(codes.spread(x)), codes.observe(z)
-    return [*products, codes.energies, inverse.times(x), inverse.diagonal, inverse.share]
+    products = codes.despread(codes.spread(x)), codes.observe(z), codes.energies
+    inverse = codes.normalised().invert(ridge)
+    return [*products, inverse.times(x), inverse.diagonal, inverse.share]
 
 
 @given(

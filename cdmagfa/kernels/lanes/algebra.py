@@ -6,7 +6,8 @@ order is whole blocks. Blocks above the diagonal of a symmetric or triangular ma
 
 from collections.abc import Callable
 from functools import reduce
-from operator import add, mul
+from itertools import product
+from operator import add, mul, sub
 from typing import Any, NamedTuple
 
 from cdmagfa.kernels.compiler import cpu_features
@@ -137,6 +138,35 @@ def multiply_symmetric(
             out.start.at(k).store(_sum([out.item(k), *map(mul, entries, own)]))
         for a, total in enumerate(sums):
             out.start.at(i + a).store(total.load())
+
+
+def multiply_factored(
+    dimensions: int, users: Value, out: Operand, matrix: Operand, vector: Operand, rows: Operand
+) -> None:
+    """Rᴴ R v, for a triangular R. Its parts alternate, and a vector has all of I before Q."""
+    zero, parts = vector.item(0).like(0), range(dimensions)
+    with (users * dimensions).times() as k:
+        out.start.at(k).store(zero)
+    with rows.stride.pieces(BLOCK) as (i, _size):
+
+        def column(k: Value) -> list[list[Value]]:
+            return [[matrix.get(i + a, (i + k) * dimensions + p) for p in parts] for a in _SPAN]
+
+        sums = [[zero.variable() for _ in parts] for _ in _SPAN]
+        with (users - i).times() as k:
+            factors = [vector.item(users * q + i + k) for q in parts]
+            for entry, totals in zip(column(k), sums, strict=True):
+                for p, q in product(parts, parts):
+                    total = totals[p ^ q]
+                    total.store((sub if p & q else add)(total.load(), entry[p] * factors[q]))
+        signals = [[total.load() for total in totals] for totals in sums]
+        with (users - i).times() as k:
+            entries = column(k)
+            for q in parts:
+                value = out.item(users * q + i + k)
+                for a, p in product(_SPAN, parts):
+                    value = (sub if p & q else add)(value, entries[a][p] * signals[a][p ^ q])
+                out.start.at(users * q + i + k).store(value)
 
 
 def solve(order: Value, out: Operand, inverse: Operand, vector: Operand, _: Operand) -> None:

@@ -1,4 +1,4 @@
-"""Small matrices on a tape, held as W = SᴴS.
+"""Small matrices on a tape, seen as W = SᴴS. A triangular S forms W only to invert it.
 
 A chip vector z is represented by Sᴴz, which is all that a detector sees of it. Then S x is W x, and
 Sᴴ does nothing. A complex S is first read as a real matrix M, whose columns alternate between real
@@ -8,6 +8,7 @@ and imaginary parts.
 import math
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from cdmagfa.kernels.lanes.algebra import BLOCK
@@ -40,24 +41,45 @@ class TapeCodes:
         self._inverses: dict[Any, Inverse] = {}
         self.traces: list[Rows] = []
         """Of each inverse, with W's diagonal scaled to 1. They bound its condition."""
-        products = self._matrix(order, True)
+        self._triangular, self._signs = triangular, bool(words)
+        self._formed: list[Rows] = []
         if words:
             self._source = replace(tape.empty(order * words, True), stride=words)
             tape.load(0, replace(self._source, length=size * words, stride=1))
             self._projection, self._chip_size = "sign_project", (dimensions * axes) ** -0.5
-            tape.emit(
-                "sign_gram", order, products, self._source, axes, tape.rows(1 / (dimensions * axes))
-            )
         else:
             self._source = self._loaded(triangular, correlation)
             self._projection, self._chip_size = "project", 1.0
-            tape.emit("gram", order, products, self._source, axes, dimensions * triangular)
-        self._gram = self._embedded(products)
-        self._energies = replace(self._gram, length=size, stride=self._stride + 1)
+
+    @property
+    def _gram(self) -> Rows:
+        if not self._formed:
+            tape, products = self._tape, self._matrix(self._order, True)
+            operands = self._order, products, self._source, self._axes
+            if self._signs:
+                tape.emit("sign_gram", *operands, tape.rows(1 / (self._dimensions * self._axes)))
+            else:
+                tape.emit("gram", *operands, self._dimensions * self._triangular)
+            self._formed.append(self._embedded(products))
+        return self._formed[0]
+
+    @cached_property
+    def _energies(self) -> Rows:
+        if self._formed or not self._triangular:
+            return replace(self._gram, length=self._size, stride=self._stride + 1)
+        parts, energies = (self._tape.empty(self._size, True) for _ in range(2))
+        for index in range(self._size):
+            length = min(self._axes, index // self._dimensions + 1)
+            column = replace(self._source, length=length, offset=index)
+            parts[index : index + 1] = self._tape.vecdot(column, column)
+        if self._dimensions == 1:
+            return parts
+        energies[: self._users] = energies[self._users :] = parts[::2] + parts[1::2]
+        return energies
 
     def _loaded(self, triangular: bool, correlation: float) -> Rows:
         """M, row by row. A triangle's real diagonal comes after the rest of it."""
-        tape, source, column = self._tape, self._matrix(self._axes, True), 0
+        tape, source, column = self._tape, self._matrix(_whole_blocks(self._axes), True), 0
         for axis in range(self._axes):
             row = self._row(source, axis)[self._dimensions * (axis + 1) * triangular :]
             tape.load(0, row, column)
@@ -124,9 +146,11 @@ class TapeCodes:
         return self._chip_size * matched
 
     def spread(self, symbols: Rows, gain: Any = 1.0) -> Rows:
-        return self._product(
-            "multiply_symmetric", self._gram, self._padded(self._scales * symbols, 0)
-        )
+        vector = self._padded(self._scales * symbols, 0)
+        if self._formed or not self._triangular:
+            return self._product("multiply_symmetric", self._gram, vector)
+        name, out = f"multiply_factored_{self._dimensions}", self._tape.empty(self._size, False)
+        return self._tape.emit(name, self._users, out, self._source, vector, self._axes)
 
     def despread(self, signal: Rows, gain: Any = 1.0) -> Rows:
         return self._scales * signal

@@ -35,6 +35,7 @@ def _dot(length: Value, out: Operand, first: Operand, second: Operand, _: Operan
 _OPERATIONS: dict[str, Callable[..., None]] = {
     **{name: partial(_each, function) for name, function in ELEMENTWISE.items()},
     "dot": _dot,
+    **{f"multiply_factored_{n}": partial(algebra.multiply_factored, n) for n in (1, 2)},
     **{
         name: getattr(algebra, name)
         for name in (
