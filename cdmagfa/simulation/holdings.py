@@ -33,6 +33,8 @@ class Holding(ABC):
     stages: int
     kernel: str
     batch_bytes: ClassVar[int] = 1 << 22
+    smallest_unit: ClassVar[int] = 4
+    """Of work, in trials."""
     shares_frames: ClassVar[bool] = True
     """Whether several detectors can run on one draw."""
 
@@ -130,7 +132,7 @@ class MatrixFree(Holding):
 class Small(Holding):
     """Any channel's small matrices, in the lanes of a kernel."""
 
-    batch_bytes = 1 << 23
+    batch_bytes, smallest_unit = 1 << 23, 16
 
     @property
     def _as_signs(self) -> bool:
