@@ -1,6 +1,6 @@
 """The versions that a stored result carries."""
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 FORMAT_VERSION = 2
 """Layout of the records and stored units (docs/outputs.md)."""

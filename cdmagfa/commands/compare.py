@@ -35,7 +35,9 @@ class Compare(Curves):
     simulates = True
     tables = (COMPARE, SIMULATE, THEORY, EXTRAPOLATION, BASELINES, REQUIRED)
     derived = ("compare", "extrapolation")
-    shown = "chips stage simulation se gfa z_gfa ratio_gfa de z_de ratio_de"
+    shown = (
+        "chips stage simulation se gfa z_gfa ratio_gfa de z_de ratio_de limit z_limit ratio_limit"
+    )
     plot_inputs = ("simulate",)
     other_plots = ("extrapolation",)
     check_help = "Exit with status 3 if |z| > 4 against the GFA."
@@ -115,11 +117,12 @@ class Compare(Curves):
 def _side_by_side(simulate: list[Row], compare: list[Row]) -> list[Row]:
     merged, keys = [], (*POINT, "chips", "stage")
     predicted = grouped(compare, *keys)
+    # Baselines share a column with density evolution, for lack of room.
+    other = "limit" if any(row["method"] == "baseline" for row in compare) else "de"
     for place, (found,) in grouped(simulate, *keys).items():
         row = found | {"simulation": found["ber"], "se": found["ber_se"]}
         for each in predicted.get(place, []):
-            # A baseline shares the column of density evolution, for lack of room.
-            method, (kind, gap) = "gfa" if each["method"] == "gfa" else "de", gap_cell(each)
+            method, (kind, gap) = "gfa" if each["method"] == "gfa" else other, gap_cell(each)
             row |= {method: each["ber_theory"], f"{kind}_{method}": gap}
         merged.append(row)
     return merged

@@ -58,7 +58,7 @@ class Theory(Curves):
                 "is left out there."
             )
         if not all(predicted.values()):
-            notes.append(f"Note that {_lack(predicted)}.")
+            notes.append(f"T{_lack(predicted)[1:]}.")
         return notes
 
     def figures(self, tables: Tables, arrays: Arrays) -> Figures:

@@ -134,15 +134,15 @@ class FiniteSystem:
         if self.frame_dimensions > most:
             return (
                 f"{size} would search among 2^{self.frame_bits:,} vectors, in "
-                f"{self.frame_dimensions:,} "
-                f"real dimensions, and the limit is {most}; take fewer chips, or use ep"
+                f"{self.frame_dimensions:,} real dimensions, and the limit is {most}; take fewer "
+                "chips, or use ep"
             )
         if not self.needs_matrix or self.seconds_per_trial <= seconds:
             return ""
         return (
             f"{size} needs about {self.seconds_per_trial:,.0f} s for a frame and "
-            f"{self.memory / 1e9:,.1f} "
-            f"GB of memory, and the limit is {seconds:g} s; take fewer chips"
+            f"{self.memory / 1e9:,.1f} GB of memory, and the limit is {seconds:g} s; take fewer "
+            "chips"
         )
 
     @property

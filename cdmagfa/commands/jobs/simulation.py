@@ -195,8 +195,8 @@ class SimulationJob(PointJob):
         elif not end["precise"] and self.goal.tolerance:
             warnings.append(
                 f"{self.trials} trials did not reach simulation.tolerance "
-                f"{self.goal.tolerance:g} at "
-                f"{'the last' if last_only else 'every'} stage; raise simulation.trials"
+                f"{self.goal.tolerance:g} at {'the last' if last_only else 'every'} stage; "
+                "raise simulation.trials"
                 + ", or set simulation.min_ber"
                 * (self.goal.min_ber is None)
             )
