@@ -25,7 +25,7 @@ def cell_text(column: str, value: Any) -> str:
         return f"{value:.1e}"
     return (
         f"{value:.3e}"
-        if column.startswith(("ber", "ser", "simulation", "gfa", "de", "target"))
+        if column.startswith(("ber", "ser", "simulation", "gfa", "de", "limit", "target"))
         else f"{value:.5g}"
     )
 

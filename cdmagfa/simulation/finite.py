@@ -9,7 +9,7 @@ from cdmagfa.model.system import System, user_count
 from cdmagfa.simulation.holdings import Holding, Listed, Small, choose_holding
 
 _BATCH_VALUES = 1 << 17
-_DENSE_ENTRIES = 1 << 21
+_DENSE_ENTRIES = 1 << 19
 _SINGLE_PRECISION_NOISE = 1e-5
 """Below this σ² or σ0², times W's typical size, float32 could add 1e-3 σ0 to a field."""
 

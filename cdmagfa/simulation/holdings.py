@@ -33,8 +33,6 @@ class Holding(ABC):
     stages: int
     kernel: str
     batch_bytes: ClassVar[int] = 1 << 22
-    smallest_unit: ClassVar[int] = 4
-    """Of work, in trials."""
     shares_frames: ClassVar[bool] = True
     """Whether several detectors can run on one draw."""
 
@@ -132,7 +130,7 @@ class MatrixFree(Holding):
 class Small(Holding):
     """Any channel's small matrices, in the lanes of a kernel."""
 
-    batch_bytes, smallest_unit = 1 << 23, 16
+    batch_bytes = 1 << 23
 
     @property
     def _as_signs(self) -> bool:

@@ -21,7 +21,7 @@ STORED = {f"{path.parent.name}/{path.name}": path for path in sorted(DATA.glob("
 def change_every_rule(monkeypatch):
     """What a later release might do to the cuts, rounds, stopping rule and numerics."""
     monkeypatch.setattr(FiniteSystem, "seconds_to_share", 0.7)
-    monkeypatch.setattr(simulation, "_UNITS_PER_DOUBLING", 3)
+    monkeypatch.setattr(simulation, "_SMALLEST_UNIT", 3)
     monkeypatch.setattr(simulation.Stopping, "reason", lambda *arguments: "")
     monkeypatch.setattr(gfa_jobs.GfaJob, "_first_round", lambda job: (1000, 5))
     monkeypatch.setattr(gfa_jobs.GfaJob, "_next_round", lambda job, size, *rest: (size + 1, 5))

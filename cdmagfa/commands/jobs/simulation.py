@@ -25,7 +25,7 @@ from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.statistics import Tally, error_rates
 from cdmagfa.simulation.stopping import Stopping
 
-_UNITS_PER_DOUBLING = 16
+_SMALLEST_UNIT, _UNITS_PER_DOUBLING = 4, 16
 _LONGEST_UNIT_SECONDS = 2.0
 _LEAST_TRIALS_TO_STOP = 32
 
@@ -62,7 +62,9 @@ class SimulationJob(PointJob):
             if work.stored_format == 1:
                 return asdict(released.cut(self.finite))
             largest = power_of_two_below(_LONGEST_UNIT_SECONDS / self.finite.seconds_to_share)
-            return asdict(Cut(self.finite.holding.smallest_unit, _UNITS_PER_DOUBLING, largest))
+            # Before the kernel is loaded, many levels cost milliseconds however few the frames.
+            many = self.finite.system.constellation.size > 2 and largest > 1024
+            return asdict(Cut(_SMALLEST_UNIT * (4 if many else 1), _UNITS_PER_DOUBLING, largest))
 
         return Cut(**work.choose("cut", rule))
 
