@@ -33,7 +33,7 @@ def test_the_shell_examples_run(page):
     run("bash", "-ec", script)
 
 
-@pytest.mark.parametrize("page", ["api.md", "architecture.md"])
+@pytest.mark.parametrize("page", ["api.md", "architecture.md", "channels.md"])
 def test_the_python_examples_run(page):
     assert blocks(page, "python")
     run(sys.executable, "-c", "\n".join(blocks(page, "python")))

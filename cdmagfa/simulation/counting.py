@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cdmagfa.model.arrays import Array, library_of
+from cdmagfa.model.arrays import Array, library_of, scaled
 from cdmagfa.model.detectors import Rule
 from cdmagfa.model.iteration import check_finite
 from cdmagfa.model.reception import Detected, Reception
@@ -60,11 +60,11 @@ class Counting:
             if as_it_is
             else frames.written_out(finite, np.float64 if exact else finite.precision)
         ):
-            sent, noise, amplitudes = (
+            inputs = (
                 None if each is None else each.astype(part.codes.dtype, copy=False)
-                for each in (part.sent, part.noise, part.amplitudes)
+                for each in (part.sent, part.noise, part.amplitudes, part.received)
             )
-            yield part, self._reception(part.codes, sent, noise, amplitudes, part.received)
+            yield part, self._reception(part.codes, *inputs)
 
     def _reception(
         self,
@@ -85,7 +85,7 @@ class Counting:
         """By stage: each frame's wrong bits, wrong symbols, Σ a b x and Σ u²."""
         users, xp = self.finite.users, library_of(sent)
         # The estimates hold the columns' norms, and so does a b.
-        symbols = reception.symbols / reception.columns**2  # type: ignore[operator]
+        symbols = scaled(1 / reception.columns**2, reception.symbols)  # type: ignore[arg-type]
 
         def count(stage: Detected) -> tuple[Any, ...]:
             bits = stage.estimator.constellation.differing_bits(
@@ -121,10 +121,13 @@ class Counting:
 
     def _total(self, counts: Array) -> Tally:
         """From the counts side by side, as [frame, 4 × stage]."""
-        stages, wide = self.finite.stages + 1, counts.astype(float)
-        sums = np.broadcast_to((np.ones(len(wide)) @ wide).reshape(-1, 4), (stages, 4))
-        wrong_bits = np.ascontiguousarray(wide[:, ::4].T, np.int64)
-        return self._checked(np.broadcast_to(wrong_bits, (stages, len(wide))), *sums.T[1:])
+        stages, frames = self.finite.stages + 1, len(counts)
+        # A batch has too few symbols for float32 to lose count.
+        sums = (np.ones(frames, counts.dtype) @ counts).astype(float).reshape(-1, 4)
+        wrong_bits = np.ascontiguousarray(counts[:, ::4].T, np.int64)
+        return self._checked(
+            np.broadcast_to(wrong_bits, (stages, frames)), *np.broadcast_to(sums, (stages, 4)).T[1:]
+        )
 
     def _fused(self, frames: Frames, reception: Reception) -> Tally:
         from cdmagfa.kernels.fused import respond_and_count

@@ -154,7 +154,7 @@ class Small(Holding):
     def draw(self, normals: Normals, frames: int) -> SmallCodes:
         shape = frames, self.chips, self.users
         if self._as_signs:
-            return sign_codes(normals.rng, *shape, self.dimensions)
+            return sign_codes(normals, *shape, self.dimensions)
         if self.compressed:
             return gaussian_codes(normals, *shape, self.dimensions)
         if isinstance(channel := self.system.channel, RandomChannel):

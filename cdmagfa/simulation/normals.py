@@ -39,7 +39,7 @@ class Normals:
     def __call__(self, shape: tuple[int, ...], deviation: float = 1.0) -> Array:
         count = math.prod(shape)
         pairs = 16 * math.ceil(count / 32)  # The kernel takes whole vectors.
-        bits = self._words(pairs + pairs // 8)
+        bits = self.words(pairs + pairs // 8)
         (coarse, turn), fine = (
             bits[:pairs].view(np.int32).reshape(2, -1),
             bits[pairs:].view(np.int8),
@@ -53,7 +53,7 @@ class Normals:
             )
         return values.ravel()[:count].reshape(shape)
 
-    def _words(self, count: int) -> Array:
+    def words(self, count: int) -> Array:
         if not self.compiled or count < _MANY_WORDS:
             return self.rng.bit_generator.random_raw(count)
         from cdmagfa.kernels.draws import STREAMS, random_words

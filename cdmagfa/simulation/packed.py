@@ -1,6 +1,7 @@
 """±1 chips, stored as bits."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from cdmagfa.kernels.packed.intrinsics import TILE
 from cdmagfa.kernels.packed.layout import draw_matrices, unpacked
 from cdmagfa.kernels.packed.products import Product, combiner, is_small
 from cdmagfa.model.arrays import Array, Coefficient
+from cdmagfa.simulation.normals import Normals
 
 # The root mean square that each product's rounding may add to a field, in units of σ0. S b, S x
 # and Sᴴ z together come to 0.82e-3, which leaves room for the rounding of the floats around them.
@@ -70,7 +72,13 @@ class PackedCodes:
 
     def noise(self) -> Array:
         shape = (self._frames, self._dimensions * self._chips)
-        return self._rng.standard_normal(shape, dtype=np.float32).astype(self.dtype, copy=False)
+        # Where the products dominate, NumPy's slower normals keep the published tables.
+        draw = (
+            Normals(self._rng, True)
+            if self._chips < 1000
+            else partial(self._rng.standard_normal, dtype=np.float32)
+        )
+        return draw(shape).astype(self.dtype, copy=False)
 
     def spread(self, symbols: Array, gain: Coefficient = 1.0) -> Array:
         return self._join(self._spread(self._part(symbols, self._users), gain), self._chips, 1)

@@ -135,9 +135,10 @@ def correlated_codes(normals: Normals, frames: int, shape: Shape, gaussian: bool
 
 
 def sign_codes(
-    rng: np.random.Generator, frames: int, chips: int, users: int, dimensions: int
+    normals: Normals, frames: int, chips: int, users: int, dimensions: int
 ) -> SmallCodes:
-    words = rng.bit_generator.random_raw((frames, dimensions * users, math.ceil(chips / 64)))
+    length = math.ceil(chips / 64)
+    words = normals.words(frames * dimensions * users * length).reshape(frames, -1, length)
     words[..., -1] >>= -chips % 64
     shape = Shape(chips, users, dimensions, signs=True)
     return SmallCodes(shape, words.reshape(frames, -1), np.arange(frames))

@@ -47,7 +47,7 @@ def test_the_matrix_algebra_is_numpys(frames, chips, users, dimensions, kind, dt
     elif kind == "correlated":
         codes = correlated_codes(normals, frames, Shape(*shape[1:], correlation=0.5), True)
     else:
-        codes = sign_codes(rng, *shape) if kind == "signs" else gaussian_codes(normals, *shape)
+        codes = sign_codes(normals, *shape) if kind == "signs" else gaussian_codes(normals, *shape)
     S = real_matrices(codes.matrices(slice(None)), dimensions).astype(float)
     x, z = (rng.normal(size=(frames, size)) for size in S.shape[:0:-1])
     ridge, W = np.exp(rng.uniform(-2, 12, x.shape)), S.mT @ S
