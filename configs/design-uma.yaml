@@ -7,3 +7,4 @@ simulation:
   trials: 50000
 design:
   inverses: 1
+  memory: 3

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -73,7 +74,7 @@ class PackedCodes:
     def noise(self) -> Array:
         shape = (self._frames, self._dimensions * self._chips)
         # Where the products dominate, NumPy's slower normals keep the published tables.
-        draw = (
+        draw: Any = (
             Normals(self._rng, True)
             if self._chips < 1000
             else partial(self._rng.standard_normal, dtype=np.float32)

@@ -275,3 +275,28 @@ def test_tight_lists_are_not_taken_for_decimal_commas(text, values):
 def test_other_tools_spellings_are_understood(key, text, expected):
     config = load_config("theory", "fig3", [option_override(key, text, "")]).config
     assert config.resolved()[key] == expected
+
+
+@given(
+    st.fixed_dictionaries(
+        {},
+        optional={
+            "target_ber": st.lists(st.floats(1e-9, 0.4), min_size=1, max_size=3, unique=True),
+            "ep": st.fixed_dictionaries({"damping": st.floats(0, 1)}),
+            "simulation": st.fixed_dictionaries(
+                {"chips": st.just(16)},
+                optional={
+                    "min_ber": st.floats(1e-9, 0.4),
+                    "tolerance_at": st.sampled_from(["all", "last"]),
+                    "column_norms": st.sampled_from(["known", "ignored"]),
+                },
+            ),
+        },
+    ),
+    st.lists(st.floats(0, 2), min_size=1, max_size=3),
+)
+def test_the_receivers_keys_survive_a_record(settings, whitening):
+    rule = {"transfer": "tanh", "whitening": whitening, "field_cancellation": whitening}
+    settings |= {"detector": ["ep", rule], "beta": 0.5, "ebn0_db": [4, 8]}
+    config = load_config("theory", settings).config
+    assert load_config("theory", json.loads(json.dumps(config.resolved()))).config == config

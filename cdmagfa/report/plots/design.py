@@ -73,5 +73,7 @@ def _draw_coefficients(axes: Axes, rows: list[Row]) -> None:
     least, largest = min(filter(None, gains)), max(abs(row["value"]) for row in rows)
     if largest > _WIDEST_LINEAR_RANGE * least:
         axes.set_yscale("symlog", linthresh=least)
-    axes.legend(frameon=False, fontsize=9, ncols=2)
+    low, high = axes.get_ylim()
+    axes.set_ylim(low - 0.09 * (high - low) * ((len(axes.lines) + 1) // 2), high)  # for the legend
+    axes.legend(loc="lower left", frameon=False, fontsize=9, ncols=2)
     axes.set(title="the designed rule", ylabel="coefficient")
