@@ -10,6 +10,8 @@ from cdmagfa.config.values import Problem
 from cdmagfa.model.arrays import Array
 
 _LARGEST_BYTES = 1 << 28
+_COMMENT = re.compile(r"(?<![^\s\ufeff])(?:%|#(?!N/A|[A-Z/0]+[!?]))")
+"""A spreadsheet's errors, such as #DIV/0!, are none."""
 
 
 def read_matrix(path: Path) -> Array:
@@ -21,7 +23,7 @@ def read_matrix(path: Path) -> Array:
     lines = [
         (number, line)
         for number, whole in enumerate(text.splitlines(), 1)
-        if (line := re.split("[#%]", whole)[0].strip(" \t,;\ufeff")) and not line.startswith("sep=")
+        if (line := _COMMENT.split(whole)[0].strip(" \t,;\ufeff")) and not line.startswith("sep=")
     ]
     # Beside semicolons or tabs, a comma is a decimal one.
     separator = next((each for each in ";\t," if any(each in line for _, line in lines)), None)
@@ -40,6 +42,8 @@ def read_matrix(path: Path) -> Array:
 
 def _number(cell: str, line: int) -> complex:
     bare = re.sub(r"\s*([-+])\s*", r"\1", cell.strip().strip("\"'").strip())
+    if re.fullmatch(r"\([\d.,]+\)", bare):
+        raise Problem(f"line {line}: {bare} may stand for a negative number; write it with a sign")
     try:
         return complex(re.sub(r"\*?[iI](\)?)$", r"j\1", bare.replace(",", ".")).replace("+-", "-"))
     except ValueError:

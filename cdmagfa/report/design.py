@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from cdmagfa.report.summary import aligned
+from cdmagfa.report.summary import WIDTH, aligned
 from cdmagfa.report.sweeps import at_last_stage
 from cdmagfa.report.tables import POINT, Row, grouped
 
@@ -43,7 +43,10 @@ def coefficient_text(rows: list[Row]) -> str:
         for (stage,) in grouped(rows, "stage")
     ]
     shared = (f"{row['coefficient']} {row['value']:.8g} at every stage" for row in once)
-    return "\n".join([aligned([["stage", *names], *lines]), *shared])
+    table = aligned([["stage", *names], *lines])
+    if max(map(len, table.splitlines())) > WIDTH:
+        return "The rule is too wide to show; it is in design.yaml and coefficients.csv."
+    return "\n".join([table, *shared])
 
 
 def cost_text(rows: list[Row]) -> str:

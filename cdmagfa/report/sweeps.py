@@ -10,7 +10,7 @@ SMALL_CHIPS = 1000
 """Below this, a finite system is not expected to lie within its errors of the limit."""
 _AXES = ("beta", "ebn0_db", "correlation", "sigma2", "chips")
 _MEANINGS = {
-    "simulated": "1.25(3)e-03 has a standard error of 3 in its last digit, and < is a 95 % bound.",
+    "simulated": "1.25(3)e-03 has a standard error of 0.03e-03, and < is a 95 % bound.",
     "limit": "limit: the large-system theory.",
     "ratio": "ratio: simulation over limit.",
     "z": "z: their gap in standard errors.",
@@ -50,7 +50,7 @@ def _ber_cell(row: Row) -> str:
     if row["method"] != "simulation" or not row["ber_se"]:
         return f"{row['ber']:.2e}"
     places = max(
-        0, min(3, math.floor(math.log10(row["ber"])) - math.floor(math.log10(row["ber_se"])))
+        1, min(3, math.floor(math.log10(row["ber"])) - math.floor(math.log10(row["ber_se"])))
     )
     digits, exponent = f"{row['ber']:.{places}e}".split("e")
     return f"{digits}({max(1, round(row['ber_se'] / 10 ** (int(exponent) - places)))})e{exponent}"

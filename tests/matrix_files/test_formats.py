@@ -189,6 +189,8 @@ def changed(place, value):
         ("h.npy", lambda f: np.save(f, H.reshape(3, 4, 6, 4)), "channels.axes"),
         ("h.csv", lambda f: Path(f).write_text("a,b\n1,2"), "line 1"),
         ("h.csv", lambda f: Path(f).write_text("1,2\n3"), "line 2"),
+        ("h.csv", lambda f: Path(f).write_text("1,2\n#DIV/0!,3\n4,5"), "line 2"),
+        ("h.csv", lambda f: Path(f).write_text("1,2\n(3.5),4"), "negative"),
         ("h.npy", lambda f: None, "No such file"),
     ],
 )
