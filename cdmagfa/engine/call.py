@@ -113,6 +113,12 @@ def run_here(call: Call) -> Answer:
         return call.run()
 
 
+def run_aside(call: Call) -> Answer:
+    """In a side thread, where recording warnings would swallow those of the main one."""
+    with _RECORDING:
+        return run_here(call)
+
+
 def run_in_worker(call: Call) -> Answer:
     # Never restored: the threads of a Dask worker would undo each other's limit.
     _prepare_process().limit(limits=1)

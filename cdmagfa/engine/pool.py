@@ -22,7 +22,7 @@ from typing import IO
 
 import numpy as np
 
-from cdmagfa.engine.call import Answer, Call, explain, run_here, run_in_worker
+from cdmagfa.engine.call import Answer, Call, explain, run_aside, run_in_worker
 from cdmagfa.engine.parcels import Parcels
 from cdmagfa.threads import ONE_THREAD
 
@@ -38,7 +38,7 @@ class Pool:
 
     def __init__(self, size: int) -> None:
         self._threads = ThreadPoolExecutor(size, initializer=_block_interrupts)
-        self._lock, self._here = threading.Lock(), threading.Lock()
+        self._lock = threading.Lock()
         self._workers: list[_Worker] = []
         self._idle: list[_Worker] = []
         self._closed = False
@@ -87,8 +87,7 @@ class Pool:
 
     def _keep_here(self, call: Call, reason: str) -> Answer:
         """A short run stays in this process, and a long one must work wherever that does."""
-        with self._here:
-            answer = run_here(call)
+        answer = run_aside(call)
         answer["warnings"].append(
             f"some work cannot be sent to a worker ({reason}); it runs on one core"
         )
