@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from cdmagfa.commands.base import Arrays, Figures, Jobs
 from cdmagfa.commands.curves import REQUIRED, Curves
-from cdmagfa.report.tables import Layout, Tables
+from cdmagfa.report.tables import Layout, Row, Tables
 
 if TYPE_CHECKING:
     from cdmagfa.config.load import Draft
@@ -22,6 +22,9 @@ class Baselines(Curves):
     defaults: ClassVar = {"detector": "bp"}  # required by the schema, and unused
     tables = (BASELINES, REQUIRED)
     shown = "ber"
+
+    def curves(self, tables: Tables) -> list[Row]:
+        return [row | {"method": "baseline"} for row in tables.get("baselines", [])]
 
     def validate(self, config: Config, draft: Draft) -> None:
         from cdmagfa.commands.jobs.points import reference_points

@@ -43,7 +43,7 @@ class Compare(Curves):
     check_help = "Exit with status 3 if |z| > 4 against the GFA."
 
     def validate(self, config: Config, draft: Draft) -> None:
-        require_methods(config, draft)
+        require_methods(predictions(config), draft)
         if config.simulation.trials < 2:
             raise draft.refuse(("simulation", "trials"), "a z-score needs at least 2 trials")
 

@@ -22,12 +22,7 @@ class Curves(Command):
     def curves(self, tables: Tables) -> list[Row]:
         """The rows that have a BER, each with its method."""
         simulated = [row | {"method": "simulation"} for row in tables.get("simulate", [])]
-        own = [
-            row | {"method": "baseline"}
-            for row in tables.get("baselines", [])
-            if self.name == "baselines"
-        ]
-        return [*simulated, *tables.get("theory", []), *tables.get("design", []), *own]
+        return [*simulated, *tables.get("theory", []), *tables.get("design", [])]
 
     def derive(self, config: Config, tables: Tables) -> Tables:
         from cdmagfa.report.required import required_rows, with_baselines

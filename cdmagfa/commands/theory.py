@@ -28,9 +28,11 @@ class Theory(Curves):
 
     def validate(self, config: Config, draft: Draft) -> None:
         predicted = predictions(config)
-        require_methods(config, draft)
+        require_methods(predicted, draft)
         if not any(predicted.values()):
-            raise draft.refuse(("detector",), f"{_lack(predicted)}; gfa simulate runs any detector")
+            raise draft.refuse(
+                ("detector",), f"there is {_lack(predicted)}; gfa simulate runs any detector"
+            )
 
     def jobs(self, config: Config) -> Jobs:
         from cdmagfa.commands.jobs.gfa import gfa_job
@@ -58,7 +60,7 @@ class Theory(Curves):
                 "is left out there."
             )
         if not all(predicted.values()):
-            notes.append(f"T{_lack(predicted)[1:]}.")
+            notes.append(f"There is {_lack(predicted)}.")
         return notes
 
     def figures(self, tables: Tables, arrays: Arrays) -> Figures:
@@ -80,10 +82,8 @@ def predictions(config: Config) -> dict[Point, list[str]]:
     }
 
 
-def require_methods(config: Config, draft: Draft) -> None:
-    if any(
-        point.system.predictions and not methods for point, methods in predictions(config).items()
-    ):
+def require_methods(predicted: dict[Point, list[str]], draft: Draft) -> None:
+    if any(point.system.predictions and not methods for point, methods in predicted.items()):
         problem = "density evolution covers only correlation 0, and no file or whitening; add gfa"
         raise draft.refuse(("theory", "method"), problem)
 
@@ -95,4 +95,4 @@ def _lack(predicted: dict[Point, list[str]]) -> str:
     reason = next(
         (f" ({point.system.lacks_theory})" for point in lacking if point.system.lacks_theory), ""
     )
-    return f"there is no prediction for {', '.join(names)}{' at some points' * somewhere}{reason}"
+    return f"no prediction for {', '.join(names)}{' at some points' * somewhere}{reason}"

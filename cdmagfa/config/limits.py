@@ -32,4 +32,4 @@ CHANNEL_BYTES = 4 << 30
 """Of a file's matrices, once they are decompressed."""
 FRAME_SECONDS = 60
 DESIGN_ORDER = 2048
-"""The real users of a file's matrix, or of one that a design inverts."""
+"""The real users of a file's matrix, in a design."""

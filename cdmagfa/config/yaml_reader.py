@@ -57,8 +57,9 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> YamlError:
     if "\t" in source:
         problem = "the line is indented with a tab; indent with spaces"
     else:
-        begun = error.context_mark and error.context_mark.line != line
-        since = (f" ({error.context}, from line {error.context_mark.line + 1})") if begun else ""  # type: ignore[union-attr]
+        mark, since = error.context_mark, ""
+        if mark and mark.line != line:
+            since = f" ({error.context}, from line {mark.line + 1})"
         problem = (
             f"not valid YAML: {error.problem}{since}; "
             "check the indentation, the brackets and quotes, and the space after each colon"

@@ -1,7 +1,6 @@
 """Experiments on a user's own matrices."""
 
 import math
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -87,15 +86,10 @@ def test_a_command_that_cannot_cover_a_file_says_so(gfa, saved, command):
     assert "channels" in gfa(line, 2).stderr
 
 
-@dataclass(frozen=True)
-class _Holder:
-    values: np.ndarray
-
-
 def test_a_large_array_is_placed_once_and_stays_out_of_the_calls():
     placed, values = [], np.ones(1 << 20)
     parcels = Parcels(lambda data: placed.append(data) or len(placed))
-    calls = [parcels.pack((index, _Holder(values))) for index in range(3)]
+    calls = [parcels.pack((index, values)) for index in range(3)]
     assert [places for _, places in calls] == [[1]] * 3
     assert max(len(data) for data, _ in calls) < 10_000
 
