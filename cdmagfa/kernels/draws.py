@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from cdmagfa.kernels import functions  # noqa: F401 (a kernel's cache follows imports)
 from cdmagfa.kernels.compiler import compile_kernel
-from cdmagfa.kernels.values import WIDTH, Value, load, store, traced, vector_code
+from cdmagfa.kernels.tracing import load, store, traced
+from cdmagfa.kernels.values import WIDTH, Value, vector_code
 from cdmagfa.model.arrays import Array
 
 STREAMS = 8

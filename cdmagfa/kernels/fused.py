@@ -13,7 +13,8 @@ from numba import types
 
 from cdmagfa.kernels.compiler import compile_kernel
 from cdmagfa.kernels.functions import where
-from cdmagfa.kernels.values import WIDTH, Value, load, store, traced, vector_code
+from cdmagfa.kernels.tracing import load, store, traced
+from cdmagfa.kernels.values import WIDTH, Value, vector_code
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.constellations import CONSTELLATIONS
 from cdmagfa.model.estimators import Estimator

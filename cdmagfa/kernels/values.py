@@ -1,13 +1,12 @@
 """The one wrapper of LLVM: values whose Python operators write instructions.
 
-Array code from `model` thus compiles as it is. A function marked `vector_code` runs while a kernel
-is compiled, and emits its instructions in place. It checks no bounds.
+A function marked `vector_code` runs while a kernel is compiled, and emits its instructions in
+place. It checks no bounds.
 """
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Any
 
 from llvmlite import ir
@@ -19,7 +18,7 @@ BYTE, SHORT, INT, LONG = (ir.IntType(bits) for bits in (8, 16, 32, 64))
 FLOAT, DOUBLE = ir.FloatType(), ir.DoubleType()
 WIDTH = 16
 """The floats in a vector that a kernel hands from one piece of vector code to the next."""
-_FLOATS = ir.VectorType(FLOAT, WIDTH)
+FLOATS = ir.VectorType(FLOAT, WIDTH)
 
 
 def _is_integer(kind: Any) -> bool:
@@ -77,19 +76,16 @@ class Value:
     def __abs__(self) -> "Value":
         return self.larger(0 - self) if _is_integer(self.kind) else self.call("fabs.{}")
 
-    def __array_namespace__(self) -> Any:
-        return import_module("cdmagfa.kernels.functions")
-
     def astype(self, _: object) -> "Value":
         """A comparison's outcome as 0 or 1. Traced array code holds every number as a float."""
-        return self.wrap(self.builder.uitofp(self.ir, _FLOATS))
+        return self.wrap(self.builder.uitofp(self.ir, FLOATS))
 
     @property
     def kind(self) -> Any:
         return self.ir.type
 
     def wrap(self, value: Any) -> "Value":
-        return Value(self.builder, value)
+        return type(self)(self.builder, value)
 
     def constant(self, element: Any, values: Iterable[float]) -> "Value":
         listed = list(values)
@@ -217,7 +213,7 @@ class _VectorType(types.Type):  # type: ignore[misc]
 
 
 VECTOR = _VectorType("Vector")
-register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
+register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, FLOATS))
 
 
 def _unpacked(context: Any, builder: Any, kind: Any, value: Any) -> Any:
@@ -243,20 +239,3 @@ def vector_code(emit: Callable[..., Any], returns: Any = types.void) -> Callable
         return returns(types.StarArgTuple.from_types(arguments)), generate
 
     return call
-
-
-def _filled(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_filled(each) for each in value]
-    return value.wrap(_FLOATS(None)).like(value)
-
-
-def traced(function: Callable[..., tuple[Any, ...]], results: int) -> Callable[..., Any]:
-    """Array code, for use in a kernel on vectors. A number fills all the lanes."""
-    return vector_code(
-        lambda *values: tuple(function(*_filled([*values]))), types.UniTuple(VECTOR, results)
-    )
-
-
-load = vector_code(lambda array, at: array.at(at).load(WIDTH).to(FLOAT), VECTOR)
-store = vector_code(lambda array, at, values: array.at(at).store(values))

@@ -11,15 +11,12 @@ A rule that is added to `BUILT_IN` can be simulated, solved and compared with no
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, TypeVar
+from typing import ClassVar, TypeVar
 
 from cdmagfa.model.arrays import Coefficient
-from cdmagfa.model.receiver import Cost, Receiver
+from cdmagfa.model.receiver import Conditions, Cost, Receiver
 from cdmagfa.model.standard import STANDARD
 from cdmagfa.model.transfer import SIGN, TANH
-
-if TYPE_CHECKING:
-    from cdmagfa.model.system import System
 
 T = TypeVar("T")
 
@@ -67,8 +64,8 @@ class Rule(Receiver):
     @abstractmethod
     def step(self, stage: Stage) -> Step: ...
 
-    def predictions(self, system: "System") -> tuple[str, ...]:
-        return ("gfa", "de") if system.channel.is_white and not self.uses_field else ("gfa",)
+    def predictions(self, conditions: Conditions) -> tuple[str, ...]:
+        return ("gfa", "de") if conditions.is_white and not self.uses_field else ("gfa",)
 
     def cost(self, stages: int) -> Cost:
         return Cost(0, 0, stages)

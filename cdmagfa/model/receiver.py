@@ -2,15 +2,19 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
-from cdmagfa.model.reception import Detected, Reception
 from cdmagfa.model.transfer import TRANSFERS, Transfer
 
-if TYPE_CHECKING:
-    from cdmagfa.model.system import System
+
+class Conditions(NamedTuple):
+    """What decides which theories cover a detector."""
+
+    beta: float
+    is_white: bool
+    is_matched: bool
+    has_prior: bool
 
 
 class Cost(NamedTuple):
@@ -43,7 +47,7 @@ class Receiver(ABC):
     """The most real dimensions of x that it can search."""
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, float]:
         """What its results depend on beyond its name."""
         return {}
 
@@ -60,7 +64,7 @@ class Receiver(ABC):
     @abstractmethod
     def cost(self, stages: int) -> Cost: ...
 
-    def predictions(self, system: "System") -> tuple[str, ...]:
+    def predictions(self, conditions: Conditions) -> tuple[str, ...]:
         """The methods that give its large-system BER here."""
         return ()
 
@@ -77,20 +81,3 @@ class Receiver(ABC):
     def sharpness(self, sigma2: float) -> float:
         """c in tanh(c u)."""
         return 1 / sigma2
-
-
-class Recursion(Receiver):
-    """A detector that is not a coefficient rule."""
-
-    @abstractmethod
-    def run(self, reception: Reception, stages: int) -> Iterator[Detected]:
-        """Stages 0 to `stages`, or only the first if it has none."""
-
-    def evolve(
-        self, system: "System", scalar: Callable[[float, float], Any], stages: int
-    ) -> Iterator[Any]:
-        """Its state evolution, if it has the prediction `de`.
-
-        `scalar` gives the averages over u = a b + noise, from the believed and the true τ.
-        """
-        raise NotImplementedError

@@ -6,13 +6,11 @@ then all of Q. They are NumPy's, or stand-ins that record their arithmetic for a
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 from cdmagfa.model.arrays import Array, Coefficient, frame_means
 from cdmagfa.model.estimators import Estimator
-
-if TYPE_CHECKING:
-    from cdmagfa.model.system import System
+from cdmagfa.model.system import System
 
 
 class Codes(Protocol):
@@ -64,10 +62,15 @@ class KnownCodes(Codes, Protocol):
     def energies(self) -> Array:
         """W's diagonal."""
 
+    def observe(self, signal: Array) -> Array:
+        """A chip vector, in the form that `spread` gives."""
+
     def normalised(self) -> "KnownCodes":
         """With unit columns."""
 
     def invert(self, ridge: Coefficient) -> Inverse: ...
+
+    def nearest(self, matched: Array, points: Array, costs: Array, ridge: float) -> Array: ...
 
 
 class Detected(NamedTuple):
@@ -81,9 +84,8 @@ class Detected(NamedTuple):
 
 @dataclass(frozen=True)
 class Reception:
-    system: "System"
-    codes: Any
-    """`KnownCodes` for a detector that `needs_matrix`, and otherwise any `Codes`."""
+    system: System
+    codes: Codes
     received: Array
     amplitudes: Array | None = None
     """The true ones, or None if all are 1."""
@@ -94,16 +96,21 @@ class Reception:
     columns: Coefficient = 1.0
     """The norms that were taken out of S."""
 
+    @property
+    def matrix(self) -> KnownCodes:
+        """The codes of a detector that `needs_matrix`."""
+        return cast(KnownCodes, self.codes)
+
     def with_unit_columns(self, users: int, scale: float = 1.0) -> "Reception":
         """For a receiver that takes the columns' norms, over `scale`, for known amplitudes."""
-        system, norms = self.system, self.codes.energies**0.5 / scale
+        system, norms = self.system, self.matrix.energies**0.5 / scale
         # A lone user has no interference, whatever the load K/N says.
         system = replace(
             system, users=system.users.as_believed(), beta=system.beta if users > 1 else 0.0
         )
         amplitudes = norms if isinstance(self.believed, float) else norms * self.believed
         symbols = None if self.symbols is None else norms * self.symbols
-        codes = self.codes.normalised()
+        codes = self.matrix.normalised()
         return Reception(system, codes, self.received, amplitudes, self.responses, symbols, norms)
 
     @property

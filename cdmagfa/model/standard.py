@@ -6,17 +6,15 @@ mean m and variance σ²/Λ. Then 1/τ = diag(C W) / (σ² diag C).
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cdmagfa.model.arrays import frame_means, library_of
-from cdmagfa.model.receiver import Cost, Receiver, Recursion
+from cdmagfa.model.arrays import Coefficient, frame_means, library_of
+from cdmagfa.model.receiver import Conditions, Cost, Receiver
 from cdmagfa.model.reception import Detected, Reception
+from cdmagfa.model.recursion import A, Recursion
+from cdmagfa.model.system import System
 from cdmagfa.model.transfer import SIGN, TANH
-
-if TYPE_CHECKING:
-    from cdmagfa.model.system import System
 
 LARGEST_ONSAGER = 0.99
 _LEAST_VARIANCE = 1e-6
@@ -24,7 +22,7 @@ _FAINT = 1e-12
 """A ridge, or a power, that stands for none."""
 
 
-def _powers(reception: Reception) -> Any:
+def _powers(reception: Reception) -> Coefficient:
     return reception.believed**2 + _FAINT
 
 
@@ -40,8 +38,8 @@ class _OneShot(Recursion):
     def cost(self, stages: int) -> Cost:
         return Cost(1, 0, 1)
 
-    def predictions(self, system: "System") -> tuple[str, ...]:
-        return ("baseline",) if system.is_matched or not system.users.prior_field else ()
+    def predictions(self, conditions: Conditions) -> tuple[str, ...]:
+        return ("baseline",) if conditions.is_matched or not conditions.has_prior else ()
 
 
 class SingleUser(_OneShot):
@@ -54,7 +52,8 @@ class SingleUser(_OneShot):
         return Cost(0, 0, 1)
 
     def run(self, reception: Reception, stages: int) -> Iterator[Detected]:
-        energies = reception.codes.energies
+        energies = reception.matrix.energies
+        assert reception.symbols is not None
         fields = reception.symbols + reception.matched(reception.symbols) / energies
         yield reception.detected(fields, energies / reception.system.sigma2)[0]
 
@@ -64,11 +63,11 @@ class ZeroForcing(_OneShot):
 
     baseline = "decorrelator"
 
-    def predictions(self, system: "System") -> tuple[str, ...]:
-        return super().predictions(system) if system.beta < 1 else ()
+    def predictions(self, conditions: Conditions) -> tuple[str, ...]:
+        return super().predictions(conditions) if conditions.beta < 1 else ()
 
     def run(self, reception: Reception, stages: int) -> Iterator[Detected]:
-        inverse = reception.codes.invert(_FAINT)
+        inverse = reception.matrix.invert(_FAINT)
         fields = inverse.unbiased(reception.matched())
         yield reception.detected(fields, inverse.precision(reception.system.sigma2))[0]
 
@@ -76,12 +75,12 @@ class ZeroForcing(_OneShot):
 class Lmmse(_OneShot):
     baseline = "lmmse"
 
-    def predictions(self, system: "System") -> tuple[str, ...]:
-        return ("baseline",) if system.is_matched else ()
+    def predictions(self, conditions: Conditions) -> tuple[str, ...]:
+        return ("baseline",) if conditions.is_matched else ()
 
     def run(self, reception: Reception, stages: int) -> Iterator[Detected]:
         sigma2, (mean, variance) = reception.system.sigma2, _prior(reception)
-        inverse = reception.codes.invert(sigma2 / (variance * _powers(reception)))
+        inverse = reception.matrix.invert(sigma2 / (variance * _powers(reception)))
         matched = reception.matched()
         if mean:
             means = 0 * matched + mean * reception.believed
@@ -98,7 +97,7 @@ class Oamp(Recursion):
         # In W's eigenbasis, which costs about ten inverses to find.
         return Cost(10, 0, 2 * (stages + 1))
 
-    def predictions(self, system: "System") -> tuple[str, ...]:
+    def predictions(self, conditions: Conditions) -> tuple[str, ...]:
         return ("de",)
 
     def run(self, reception: Reception, stages: int) -> Iterator[Detected]:
@@ -106,7 +105,7 @@ class Oamp(Recursion):
         means = 0 * reception.matched()
         xp = library_of(means)
         for _ in range(stages + 1):
-            inverse = reception.codes.invert(sigma2 / (variance + sigma2 * _FAINT**0.5))
+            inverse = reception.matrix.invert(sigma2 / (variance + sigma2 * _FAINT**0.5))
             share = frame_means(inverse.share)
             noise = sigma2 * frame_means(inverse.diagonal) / share
             fields = means + inverse.times(reception.matched(means)) / share
@@ -117,8 +116,8 @@ class Oamp(Recursion):
             variance = noise * onsager / (1 - onsager)
 
     def evolve(
-        self, system: "System", scalar: Callable[[float, float], Any], stages: int
-    ) -> Iterator[Any]:
+        self, system: System, scalar: Callable[[float, float], A], stages: int
+    ) -> Iterator[A]:
         """Beside the v and τ that it believes go the true ones, for a misinformed receiver."""
         spectrum, variance, error = system.channel.spectrum(system.beta), 1.0, 1.0
         for _ in range(stages + 1):
@@ -145,7 +144,7 @@ class ExpectationPropagation(Recursion):
     """The weight of the old (Λ, θ)."""
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, float]:
         return {"damping": self.damping}
 
     def cost(self, stages: int) -> Cost:
@@ -161,7 +160,7 @@ class ExpectationPropagation(Recursion):
         shifts = 0 * reception.matched() + mean / variance
         xp = library_of(shifts)
         for _ in range(stages + 1):
-            inverse = reception.codes.invert(sigma2 * precisions / powers)
+            inverse = reception.matrix.invert(sigma2 * precisions / powers)
             means = amplitudes * shifts / precisions
             fields = means + inverse.unbiased(reception.matched(means))
             heard = xp.minimum(powers * inverse.precision(sigma2), 1 / _LEAST_VARIANCE)
@@ -195,7 +194,7 @@ class MaximumLikelihood(Recursion):
         costs = -2 * system.sigma2 * system.users.prior_field * levels
         # With two levels a ridge adds the same to every vector, and makes the search shorter.
         ridge = system.sigma2 * (1 if len(levels) == 2 else 0.02) + 1e-10
-        found = reception.codes.nearest(matched, points, costs, ridge)
+        found = reception.matrix.nearest(matched, points, costs, ridge)
         yield Detected(found, found, replace(reception.estimator(), prior_field=0.0))
 
 

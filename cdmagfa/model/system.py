@@ -7,7 +7,7 @@ from cdmagfa.model.arrays import Array, Coefficient
 from cdmagfa.model.channels import WHITE, Channel
 from cdmagfa.model.constellations import BPSK, Constellation
 from cdmagfa.model.estimators import Estimator, MultilevelEstimator, TwoLevelEstimator
-from cdmagfa.model.receiver import Receiver
+from cdmagfa.model.receiver import Conditions, Receiver
 from cdmagfa.model.transfer import TANH
 from cdmagfa.model.users import Users
 
@@ -41,7 +41,8 @@ class System:
     @property
     def predictions(self) -> tuple[str, ...]:
         """The methods that give the detector's large-system BER here."""
-        return () if self.lacks_theory else self.rule.predictions(self)
+        conditions = self.beta, self.channel.is_white, self.is_matched, bool(self.users.prior_field)
+        return () if self.lacks_theory else self.rule.predictions(Conditions(*conditions))
 
     @property
     def lacks_theory(self) -> str:

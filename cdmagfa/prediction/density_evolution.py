@@ -16,7 +16,7 @@ from cdmagfa.model.arrays import Array
 from cdmagfa.model.channels import WHITE
 from cdmagfa.model.detectors import BUILT_IN, Rule, Stage
 from cdmagfa.model.iteration import Unrolled, check_finite
-from cdmagfa.model.receiver import Recursion
+from cdmagfa.model.recursion import Recursion
 from cdmagfa.model.system import System
 from cdmagfa.model.transfer import TRANSFERS
 from cdmagfa.model.users import Discrete

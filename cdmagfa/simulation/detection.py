@@ -8,8 +8,8 @@ from cdmagfa.model.arrays import Array, Coefficient, frame_means
 from cdmagfa.model.detectors import Rule
 from cdmagfa.model.estimators import Estimator
 from cdmagfa.model.iteration import Iteration
-from cdmagfa.model.receiver import Recursion
 from cdmagfa.model.reception import Detected, Reception
+from cdmagfa.model.recursion import Recursion
 from cdmagfa.model.system import System
 
 T = TypeVar("T")
@@ -49,7 +49,7 @@ def run_rule(reception: Reception, stages: int, respond: Respond[T]) -> Iterator
         residual, feedback = iteration.advance(estimates, variance, fields)
         matched, sharpness = codes.despread(residual, iteration.input_gain), None
         if iteration.whitening:
-            inverse = codes.invert(system.sigma2 / iteration.whitening)
+            inverse = reception.matrix.invert(system.sigma2 / iteration.whitening)
             matched, sharpness = inverse.unbiased(matched), inverse.precision(system.sigma2)
         if system.rule.uses_field:
             fields = matched if feedback is None else matched + feedback

@@ -7,7 +7,8 @@ from scipy import stats
 from cdmagfa.kernels import functions
 from cdmagfa.kernels.compiler import compile_kernel
 from cdmagfa.kernels.fused import respond_and_count
-from cdmagfa.kernels.values import WIDTH, load, store, traced
+from cdmagfa.kernels.tracing import load, store, traced
+from cdmagfa.kernels.values import WIDTH
 from cdmagfa.model.constellations import CONSTELLATIONS
 from cdmagfa.model.detectors import BeliefPropagation, Pic
 from cdmagfa.model.system import System
