@@ -1,6 +1,6 @@
 """The versions that a stored result carries."""
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 
 FORMAT_VERSION = 2
 """Layout of the records and stored units (docs/outputs.md)."""
@@ -22,3 +22,5 @@ NUMERICS = {
 NUMERICS["noise"] = NUMERICS["simulation"] + NUMERICS["channel"] - 1
 # A design's search draws the GFA's samples, and scores its rules by both methods.
 NUMERICS["search"] = NUMERICS["simulation"] + NUMERICS["gfa"] - 3
+# Release 1.3.0 changed only some simulations, and the stored work of the others stays in use.
+NUMERICS |= {f"{kind}.revised": NUMERICS[kind] + 1 for kind in ("simulation", "noise", "search")}

@@ -23,6 +23,7 @@ from cdmagfa.model.detectors import GenericRule
 from cdmagfa.model.system import System
 from cdmagfa.runs.plan import load_config
 from cdmagfa.simulation.finite import FiniteSystem
+from cdmagfa.simulation.holdings.at_hand import AtHand
 
 _STAGES = 10
 _FEWEST_CHIPS = 32
@@ -144,7 +145,7 @@ def _check_reach(point: Point, chips: int, stages: int) -> None:
     finite = FiniteSystem(point.system, chips, stages)
     if point.system.rule.uses_genie:
         raise InputError(f"{point.detector} needs the symbols that were sent; use it in simulate")
-    if reason := finite.out_of_reach(limits.FRAME_SECONDS):
+    if reason := AtHand(finite).out_of_reach(limits.FRAME_SECONDS):
         raise InputError(f"{point.detector} {reason}")
     needed = 48 * finite.frame_dimensions**2 * finite.needs_matrix
     if needed > 1 << 30 and needed > allotted_memory():

@@ -15,7 +15,7 @@ from cdmagfa.model.reception import Detected, Reception
 from cdmagfa.model.system import System
 from cdmagfa.simulation.codes import DenseCodes, real_rows
 from cdmagfa.simulation.detection import run_detector
-from cdmagfa.simulation.small import SmallCodes, is_small
+from cdmagfa.simulation.stack import Stack, is_small
 
 _VALUES_AT_ONCE = 1 << 21
 _WORTH_COMPILING = 3e7
@@ -116,9 +116,7 @@ class Detecting:
                     if shared
                     else (in_double(matrix[part]), None)
                 )
-                joined = SmallCodes.of(stack, dimensions, which).run(self, np.float64, *inputs)[
-                    :, :-1
-                ]
+                joined = Stack.of(stack, dimensions, which).run(self, np.float64, *inputs)
             else:
                 with np.errstate(over="ignore", invalid="ignore"):
                     joined = np.column_stack(
@@ -144,5 +142,5 @@ class Detecting:
             * order
             * ((self.stages + 1) * (chips + 100) + cost.vector_inverses * order**2 / 10)
         )
-        dense = isinstance(matrix, np.ndarray) and is_small(chips, users, dimensions)
+        dense = isinstance(matrix, np.ndarray) and is_small(chips, order, chips)
         return rule.in_lanes and dense and work > _WORTH_COMPILING

@@ -102,7 +102,7 @@ def check_modulation(config: Config, draft: Draft) -> list[str]:
 def check_reach(config: Config, draft: Draft) -> None:
     """Refuse a detector that would take too long on frames of this size."""
     for job in simulation_jobs(config):
-        if reason := job.finite.out_of_reach(limits.FRAME_SECONDS):
+        if reason := job.holding.out_of_reach(limits.FRAME_SECONDS):
             raise draft.refuse(("simulation", "chips"), f"{job.point.detector} {reason}")
 
 

@@ -100,7 +100,7 @@ class Design(Curves):
             simulated = (
                 job
                 for job in simulation_jobs(judged)
-                if not job.finite.out_of_reach(limits.FRAME_SECONDS)
+                if not job.holding.out_of_reach(limits.FRAME_SECONDS)
             )
             return [*theory, *simulated]
 

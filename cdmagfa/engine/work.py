@@ -134,6 +134,15 @@ class Job(ABC):
         return digest([self.kind, *self.identity()])
 
     @property
+    def is_revised(self) -> bool:
+        """Whether it is among the few of its kind whose numerics have changed since the others'."""
+        return False
+
+    @property
+    def numerics_name(self) -> str:
+        return self.kind + ".revised" * self.is_revised
+
+    @property
     def group(self) -> Hashable | None:
         """Jobs with the same group are run in step, so that their units can run `together`."""
         return None

@@ -41,6 +41,8 @@ class Receiver(ABC):
     has_stages: ClassVar[bool] = True
     gives_llrs: ClassVar[bool] = True
     uses_genie: ClassVar[bool] = False
+    is_revised: ClassVar[bool] = False
+    """Whether its results differ from those of release 1.2.0 at any size."""
     baseline: ClassVar[str] = ""
     """The one that predicts it, if it has the prediction `baseline`."""
     largest_order: ClassVar[float] = math.inf

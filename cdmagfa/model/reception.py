@@ -12,6 +12,9 @@ from cdmagfa.model.arrays import Array, Coefficient, frame_means
 from cdmagfa.model.estimators import Estimator
 from cdmagfa.model.system import System
 
+FAINT = 1e-12
+"""A ridge, a power or a variance that stands for none."""
+
 
 class Codes(Protocol):
     """The matrix S of each frame.

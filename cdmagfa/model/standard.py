@@ -11,19 +11,16 @@ import numpy as np
 
 from cdmagfa.model.arrays import Coefficient, frame_means, library_of
 from cdmagfa.model.receiver import Conditions, Cost, Receiver
-from cdmagfa.model.reception import Detected, Reception
+from cdmagfa.model.reception import FAINT, Detected, Reception
 from cdmagfa.model.recursion import A, Recursion
 from cdmagfa.model.system import System
 from cdmagfa.model.transfer import SIGN, TANH
 
 LARGEST_ONSAGER = 0.99
-_LEAST_VARIANCE = 1e-6
-_FAINT = 1e-12
-"""A ridge, or a power, that stands for none."""
 
 
 def _powers(reception: Reception) -> Coefficient:
-    return reception.believed**2 + _FAINT
+    return reception.believed**2 + FAINT
 
 
 def _prior(reception: Reception) -> tuple[float, float]:
@@ -67,7 +64,7 @@ class ZeroForcing(_OneShot):
         return super().predictions(conditions) if conditions.beta < 1 else ()
 
     def run(self, reception: Reception, stages: int) -> Iterator[Detected]:
-        inverse = reception.matrix.invert(_FAINT)
+        inverse = reception.matrix.invert(FAINT)
         fields = inverse.unbiased(reception.matched())
         yield reception.detected(fields, inverse.precision(reception.system.sigma2))[0]
 
@@ -105,7 +102,7 @@ class Oamp(Recursion):
         means = 0 * reception.matched()
         xp = library_of(means)
         for _ in range(stages + 1):
-            inverse = reception.matrix.invert(sigma2 / (variance + sigma2 * _FAINT**0.5))
+            inverse = reception.matrix.invert(sigma2 / (variance + sigma2 * FAINT**0.5))
             share = frame_means(inverse.share)
             noise = sigma2 * frame_means(inverse.diagonal) / share
             fields = means + inverse.times(reception.matched(means)) / share
@@ -142,6 +139,7 @@ class ExpectationPropagation(Recursion):
 
     damping: float = 0.9
     """The weight of the old (Λ, θ)."""
+    is_revised = True
 
     @property
     def settings(self) -> dict[str, float]:
@@ -163,10 +161,10 @@ class ExpectationPropagation(Recursion):
             inverse = reception.matrix.invert(sigma2 * precisions / powers)
             means = amplitudes * shifts / precisions
             fields = means + inverse.unbiased(reception.matched(means))
-            heard = xp.minimum(powers * inverse.precision(sigma2), 1 / _LEAST_VARIANCE)
+            heard = xp.minimum(powers * inverse.precision(sigma2), 1 / FAINT)
             stage, variances = reception.detected(fields, heard / powers)
             yield stage
-            sure = 1 / xp.maximum(variances / powers, _LEAST_VARIANCE)
+            sure = 1 / xp.maximum(variances / powers, FAINT)
             step = (1 - self.damping) * (sure > heard)
             shifts = shifts + step * (
                 (stage.estimates * sure - fields * heard) / amplitudes - shifts
@@ -179,6 +177,7 @@ class MaximumLikelihood(Recursion):
 
     has_stages = gives_llrs = False
     largest_order = 128
+    is_revised = True
 
     @property
     def in_lanes(self) -> bool:

@@ -13,7 +13,7 @@ from cdmagfa.model.matrix_set import MatrixSet
 from cdmagfa.simulation.codes import real_matrices
 from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.frames import draw_users, symbols_of
-from cdmagfa.simulation.holdings import Small
+from cdmagfa.simulation.holdings.at_hand import AtHand
 from cdmagfa.simulation.normals import Normals
 
 _BATCH_VALUES = 1 << 14
@@ -73,8 +73,7 @@ def draw_matrices(finite: FiniteSystem, normals: Normals, count: int, inverts: b
         pool = _pool(replace(finite, system=replace(finite.system, noise=1, sigma2=1)), inverts)
         chosen = normals.rng.integers(len(pool.codes), size=count)
         return Matrices._make(each if each is None else each[chosen] for each in pool)
-    holding = Small(finite.system, finite.chips, finite.users, finite.stages, finite.kernel)
-    return _prepared(finite, holding.draw(normals, count).matrices(slice(None)), inverts)
+    return _prepared(finite, AtHand(finite).draw(normals, count).matrices(), inverts)
 
 
 def batches(

@@ -1,16 +1,20 @@
-"""What the simulation needs of S, and the case of matrices that are at hand."""
+"""What the simulation needs of a random S, and NumPy's work on matrices that are at hand."""
 
-from functools import cached_property, partial
-from typing import Any, Protocol
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from cdmagfa.errors import NumericalError
 from cdmagfa.model.arrays import Array, Coefficient
-from cdmagfa.model.reception import Codes, Inverse
+from cdmagfa.model.reception import FAINT, Codes, Inverse
 
+T = TypeVar("T")
 NODE_LIMIT = 50_000_000
 """Of one frame's sphere search."""
+SINGULAR = 0.1 / FAINT
+"""An inverse this large is that of the ridge alone."""
 _KEPT_BYTES = 1 << 28
 
 
@@ -19,9 +23,6 @@ class RandomCodes(Codes, Protocol):
 
     def noise(self) -> Array:
         """Standard normal noise on each real dimension of the chips."""
-
-    def matrices(self, frames: slice) -> Array:
-        """[frame, chip, user], which agree with every product so far."""
 
 
 def complex_rows(rows: Array) -> Array:
@@ -44,93 +45,148 @@ def real_matrices(matrices: Array, dimensions: int) -> Array:
 
 
 class DenseCodes:
-    """`KnownCodes` of N × K matrices: one for all frames, dense or sparse, or a stack of one each.
+    """`KnownCodes` of N × K matrices: one for all frames, dense or SciPy sparse, or a stack.
 
-    A real matrix acts on I and Q alike. What is factored for one matrix is kept for later frames.
+    Each frame has its own of a stack, unless `which` names it, in rising order. A real matrix acts
+    on I and Q alike. What is factored for one matrix serves all its frames, and later ones.
     """
 
-    def __init__(self, matrix: Any, dimensions: int = 1) -> None:
+    def __init__(self, matrix: Any, dimensions: int = 1, which: Array | None = None) -> None:
         single = matrix.dtype in (np.float32, np.complex64)
         self.dtype: type[np.floating] = np.float32 if single else np.float64
         self._is_complex = matrix.dtype.kind == "c"
         self._dimensions = 2 if self._is_complex else dimensions
         self._chips, self._users = matrix.shape[-2:]
         self._matrix, self._transposed = matrix, matrix.T if matrix.ndim == 2 else matrix.mT
-        self._inverses: dict[bytes, Inverse] = {}
-
-    def part(self, frames: slice) -> "DenseCodes":
-        """For some of the frames, in double precision."""
-        if self._matrix.ndim == 2:
-            return self
-        return DenseCodes(
-            self._matrix[frames].astype(complex if self._is_complex else float), self._dimensions
-        )
+        self._which = which
+        self._factors: dict[object, Any] = {}
 
     def observe(self, signal: Array) -> Array:
         return signal
 
     def spread(self, symbols: Array, gain: Coefficient = 1.0) -> Array:
         if self._is_complex:
-            return real_rows(_times(complex_rows(symbols), self._transposed, self._users))
-        return _times(symbols, self._transposed, self._users)
+            return real_rows(self._times(complex_rows(symbols), self._transposed))
+        return self._times(symbols, self._transposed)
 
     def despread(self, signal: Array, gain: Coefficient = 1.0) -> Array:
         if self._is_complex:  # Sᴴz is the conjugate of Sᵀz̄, which needs no second matrix.
-            return real_rows(_times(complex_rows(signal).conj(), self._matrix, self._chips).conj())
-        return _times(signal, self._matrix, self._chips)
+            return real_rows(self._times(complex_rows(signal).conj(), self._matrix).conj())
+        return self._times(signal, self._matrix)
+
+    def _times(self, rows: Array, matrix: Any) -> Array:
+        """Each vector in a frame's row, times the frame's matrix."""
+        length, which = matrix.shape[-2], self._which
+        vectors = rows.reshape(len(rows), -1, length)
+        if which is None:
+            products = (vectors.reshape(-1, length) if matrix.ndim == 2 else vectors) @ matrix
+        else:  # One product for all the frames of a matrix.
+            turn = np.arange(len(which)) - np.searchsorted(which, which)
+            runs = np.zeros((len(matrix), turn.max() + 1, *vectors.shape[1:]), rows.dtype)
+            runs[which, turn] = vectors
+            products = runs.reshape(len(matrix), -1, length) @ matrix
+            products = products.reshape(*runs.shape[:2], -1)[which, turn]
+        return np.asarray(products).reshape(len(rows), -1)
+
+    def _by_frame(self, by_matrix: Array) -> Array:
+        """From one value for each user, to one for each real dimension."""
+        by_matrix = np.tile(by_matrix, self._dimensions)
+        return by_matrix if self._which is None else by_matrix[self._which]
+
+    def _like(self, matrices: Array) -> "DenseCodes":
+        """Other matrices, which the frames take as they take these."""
+        if self._matrix.ndim == 2:
+            return DenseCodes(matrices[0], self._dimensions)
+        return DenseCodes(matrices, self._dimensions, self._which)
+
+    @cached_property
+    def _squares(self) -> Array:
+        return np.atleast_2d((abs(self._matrix) ** 2).sum(axis=self._matrix.ndim - 2))
 
     @cached_property
     def energies(self) -> Array:
-        squares = (abs(self._matrix) ** 2).sum(axis=self._matrix.ndim - 2)
-        return np.tile(np.atleast_2d(squares), self._dimensions)
+        return self._by_frame(self._squares)
 
     def normalised(self) -> "DenseCodes":
         return self._unit
 
     @cached_property
     def _unit(self) -> "DenseCodes":
-        scales = self.energies[:, : self._users] ** -0.5
+        scales = self._squares**-0.5
         unit = self._matrix * (scales if self._matrix.ndim == 2 else scales[:, None])
-        return DenseCodes(unit.tocsr() if hasattr(unit, "tocsr") else unit, self._dimensions)
+        unit = unit.tocsr() if hasattr(unit, "tocsr") else unit
+        return DenseCodes(unit, self._dimensions, self._which)
 
     @cached_property
     def _grams(self) -> Array:
-        """Real, with an axis for the matrices."""
+        """With an axis for the matrices."""
         gram = self._transposed.conj() @ self._matrix
         gram = gram.toarray() if hasattr(gram, "toarray") else gram
-        return real_matrices(gram.reshape(-1, self._users, self._users), self._dimensions)
+        return gram.reshape(-1, self._users, self._users)
 
     @cached_property
-    def _eigenbasis(self) -> tuple[Array, Array]:
-        values, vectors = np.linalg.eigh(self._grams[0])
-        return np.maximum(values, 0), vectors
+    def _real_grams(self) -> Array:
+        return real_matrices(self._grams, self._dimensions)
+
+    def _kept(self, key: object, factor: Callable[[], T]) -> T:
+        if key not in self._factors:
+            if len(self._factors) * self._grams.nbytes > _KEPT_BYTES:
+                self._factors.clear()
+            self._factors[key] = factor()
+        return self._factors[key]
 
     def invert(self, ridge: Coefficient) -> Inverse:
-        ridge = np.atleast_2d(ridge)
-        if len(ridge) > len(self._grams) and ridge.shape[1] == 1:
-            values, vectors = self._eigenbasis
-            gains, squares = 1 / (values + ridge), (vectors**2).T
-            return Inverse(
-                lambda rows: (rows @ vectors * gains) @ vectors.T,
-                gains @ squares,
-                gains * values @ squares,
-            )
-        if len(ridge) > 1:
-            return _by_cholesky(self._grams, ridge)
-        if (key := ridge.tobytes()) not in self._inverses:
-            if len(self._inverses) * self._grams.nbytes > _KEPT_BYTES:
-                self._inverses.clear()
-            self._inverses[key] = _by_cholesky(self._grams, ridge)
-        return self._inverses[key]
+        rows = np.atleast_2d(ridge)
+        if (
+            np.ndim(ridge) == 2 and rows.shape[1] == 1
+        ):  # One for each frame, as OAMP's at any stage.
+            return self._in_eigenbasis(rows)
+        if len(rows) > 1:
+            return self._by_cholesky(rows)
+        return self._kept(rows.tobytes(), lambda: self._by_cholesky(rows))
+
+    @cached_property
+    def _eigenbasis(self) -> tuple[Array, "DenseCodes", "DenseCodes"]:
+        """An eigenvalue that rounding S to float32 can give is zero."""
+        values, vectors = np.linalg.eigh(self._grams)
+        values = self._by_frame(np.where(values > FAINT, values, 0))
+        return values, self._like(vectors), self._like(abs(vectors) ** 2)
+
+    def _in_eigenbasis(self, ridge: Array) -> Inverse:
+        """It is for what Sᴴ gives, and so leaves out the directions that S lacks."""
+        values, vectors, squares = self._eigenbasis
+        gains = 1 / (values + ridge)
+        return Inverse(
+            lambda rows: vectors.spread(gains * (values > 0) * vectors.despread(rows)),
+            squares.spread(gains),
+            squares.spread(gains * values),
+        )
+
+    def _by_cholesky(self, ridge: Array) -> Inverse:
+        """W stays complex unless the ridge tells I from Q, as EP's does."""
+        users, which = self._users, self._which
+        alike = np.array_equal(ridge[:, :users], ridge[:, -users:])
+        grams, own = (self._grams, ridge[:, :users]) if alike else (self._real_grams, ridge)
+        if len(ridge) > 1 and which is not None:
+            grams, which = grams[which], None
+        factors, pivots, tails = _inverse_factors(grams, own)
+        copies = self._dimensions if alike else 1
+        factor = DenseCodes(factors if len(factors) > 1 else factors[0], copies, which)
+        inverse = Inverse.of(
+            lambda rows: factor.despread(factor.spread(rows)),
+            ridge,
+            *map(factor._by_frame, (pivots, tails)),
+        )
+        is_singular = ridge.max() <= FAINT and inverse.diagonal.max() > SINGULAR / users
+        return self._in_eigenbasis(ridge) if is_singular else inverse
 
     def nearest(self, matched: Array, points: Array, costs: Array, ridge: float) -> Array:
         """The x among `points[frame, user]` of least xᵀWx − 2hᵀx + Σ costs. Any ridge is exact."""
         from cdmagfa.kernels.sphere import sphere_search
 
         found = np.zeros(matched.shape)
-        inputs = (
-            np.require(each, float, ["C", "W"]) for each in (self._grams, matched, points, costs)
-        )
+        grams = self._real_grams if self._which is None else self._real_grams[self._which]
+        inputs = (np.require(each, float, ["C", "W"]) for each in (grams, matched, points, costs))
         if not sphere_search()(*inputs, ridge, NODE_LIMIT, found):
             raise NumericalError(
                 f"the search for one frame passed the limit of {NODE_LIMIT:,} nodes; take fewer "
@@ -139,41 +195,32 @@ class DenseCodes:
         return found
 
 
-def _times(rows: Array, matrix: Any, length: int) -> Array:
-    """Each vector of this length in a frame's row, times the frame's matrix."""
-    vectors = rows.reshape(len(rows), -1, length)
-    products = (vectors.reshape(-1, length) if matrix.ndim == 2 else vectors) @ matrix
-    return np.asarray(products).reshape(len(rows), -1)
+def _inverse_factors(grams: Array, ridge: Array) -> tuple[Array, Array, Array]:
+    """L⁻¹, where L Lᴴ = W + ridge, with the pivots and tails of an `Inverse`."""
+    from scipy.linalg import get_lapack_funcs
 
-
-def _by_cholesky(grams: Array, ridge: Array) -> Inverse:
-    from scipy.linalg.lapack import dpotrf, dtrtri
-
+    potrf, trtri = get_lapack_funcs(("potrf", "trtri"), (grams,))
     count, size = max(len(grams), len(ridge)), grams.shape[-1]
     ridge, diagonal = np.broadcast_to(ridge, (count, size)), np.arange(size)
-    factors, pivots = np.empty((count, size, size)), np.empty((count, size))
+    factors, pivots = np.empty((count, size, size), grams.dtype), np.empty((count, size))
     for index in range(count):
         gram = grams[index % len(grams)]
         for lift in (0, 1e-10, 1e-7):  # The rounding of a large singular W can outweigh the ridge.
-            shifted = gram.copy()
+            shifted = np.array(gram, order="F")
             shifted[diagonal, diagonal] += ridge[index] + lift
-            lower, failed = dpotrf(shifted.T, lower=True, overwrite_a=True)
+            lower, failed = potrf(shifted, lower=True, overwrite_a=True)
             if not failed:
                 break
         else:
             raise NumericalError("W cannot be factored in double precision")
         roots = lower.diagonal().copy()
         lower[diagonal, diagonal] = 0
-        pivots[index] = np.maximum(gram.diagonal() + lift - np.einsum("ij,ij->i", lower, lower), 0)
+        taken = np.einsum("ij,ij->i", lower.conj(), lower)
+        pivots[index] = np.maximum((gram.diagonal() + lift - taken).real, 0)
         lower[diagonal, diagonal] = roots
-        factors[index] = dtrtri(lower, lower=True, overwrite_c=True)[0]
+        factors[index] = trtri(lower, lower=True, overwrite_c=True)[0]
     own = factors[:, diagonal, diagonal]
     factors[:, diagonal, diagonal] = 0
-    tails = np.einsum("fij,fij->fj", factors, factors)
+    tails = np.einsum("fij,fij->fj", factors.conj(), factors).real
     factors[:, diagonal, diagonal] = own
-    return Inverse.of(partial(_solve, factors[0] if count == 1 else factors), ridge, pivots, tails)
-
-
-def _solve(factors: Array, rows: Array) -> Array:
-    size = factors.shape[-1]
-    return _times(_times(rows, factors.mT, size), factors, size)
+    return factors, pivots, tails

@@ -8,7 +8,6 @@ import math
 import numpy as np
 
 from cdmagfa.model.arrays import Array, Coefficient
-from cdmagfa.model.channels import correlate
 from cdmagfa.simulation.codes import RandomCodes
 
 _SHORT = 128
@@ -29,9 +28,6 @@ class CorrelatedCodes:
 
     def noise(self) -> Array:
         return self._codes.noise()
-
-    def matrices(self, frames: slice) -> Array:
-        return correlate(self._codes.matrices(frames), self._correlation)
 
     def spread(self, symbols: Array, gain: Coefficient = 1.0) -> Array:
         white = self._codes.spread(symbols, gain).reshape(-1, self._chips)

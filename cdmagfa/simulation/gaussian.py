@@ -112,20 +112,6 @@ class GaussianCodes:
         vectors = self._vectors(signal)
         return real_rows(self._chip_side.apply(vectors, self._user_side, self._fresh_users))
 
-    def matrices(self, frames: slice) -> Array:
-        """The rest of S is drawn afresh. Chip vectors have its first coordinates."""
-        users, chips = (
-            [each[frames] for each in side.known()] for side in (self._user_side, self._chip_side)
-        )
-        shape = len(users[0]), self._chips, self._dimensions * self._users
-        fresh = self._source(shape, self._deviation).astype(float)
-        matrix = fresh.view(complex) if self._dimensions == 2 else fresh
-        matrix -= matrix @ users[0].mT @ users[0].conj()
-        known = matrix[:, : self._axes]
-        known += users[1].mT @ users[0].conj()
-        known += chips[0].mT @ (chips[1].conj() - chips[0].conj() @ known)
-        return matrix
-
     def _vectors(self, rows: Array) -> Array:
         return complex_rows(rows) if self._dimensions == 2 else rows
 

@@ -1,23 +1,35 @@
 """±1 chips, stored as bits."""
 
 import math
-from functools import partial
-from typing import Any
 
 import numpy as np
 
 from cdmagfa.kernels.packed.choice import checked_kernel
 from cdmagfa.kernels.packed.intrinsics import TILE
-from cdmagfa.kernels.packed.layout import draw_matrices, unpacked
+from cdmagfa.kernels.packed.layout import by_output, draw_matrices
 from cdmagfa.kernels.packed.products import Product, combiner, is_small
 from cdmagfa.model.arrays import Array, Coefficient
 from cdmagfa.simulation.normals import Normals
+from cdmagfa.simulation.stack import Shape, Stack
 
 # The root mean square that each product's rounding may add to a field, in units of σ0. S b, S x
 # and Sᴴ z together come to 0.82e-3, which leaves room for the rounding of the floats around them.
 _SPREAD_ERROR, _DESPREAD_ERROR = 0.4e-3, 0.6e-3
 _SINGLE_PRECISION_NOISE = 4e-6
 """Below this σ0², float32 itself would take a share of 1e-3 σ0."""
+
+
+def _growth(beta: float, correlation: float) -> float:
+    """An error δ in x reaches the field as SᴴS δ, of mean square (1 + β E λ²) δ² on average.
+
+    The largest λ, up to twice E λ², allows for frames that a few modes dominate.
+    """
+    return 1 + beta * (1 + correlation) / (1 - correlation)
+
+
+def precision(noise: float, beta: float, correlation: float) -> type[np.floating]:
+    single = noise >= _SINGLE_PRECISION_NOISE * _growth(beta, correlation) / 2
+    return np.float32 if single else np.float64
 
 
 def _step(error: float, level: float) -> float:
@@ -51,15 +63,12 @@ class PackedCodes:
         level: float = 1.0,
     ) -> None:
         self._rng, self._frames, self._dimensions = rng, frames, dimensions
-        self._chips, self._users = chips, users
-        # An error δ in x reaches the field as SᴴS δ, whose mean square is (1 + β E λ²) δ² on
-        # average. The largest λ, up to twice E λ², allows for frames that a few modes dominate.
-        growth = 1 + users / chips * (1 + correlation) / (1 - correlation)
-        single = noise >= _SINGLE_PRECISION_NOISE * growth / 2
-        self.dtype: type[np.floating] = np.float32 if single else np.float64
+        self._chips, self._users, self._correlation = chips, users, correlation
+        self.dtype = precision(noise, users / chips, correlation)
+        growth = _growth(users / chips, correlation)
         errors = _SPREAD_ERROR * math.sqrt(noise / growth), _DESPREAD_ERROR * math.sqrt(noise)
         matrices = draw_matrices(rng, frames, dimensions, chips, users)
-        self._bits = matrices[0]
+        self._transposed = matrices[1]
         self._spread, self._despread = (
             Product(
                 checked_kernel(kernel, self.dtype.__name__, is_small(matrix)),
@@ -74,12 +83,9 @@ class PackedCodes:
     def noise(self) -> Array:
         shape = (self._frames, self._dimensions * self._chips)
         # Where the products dominate, NumPy's slower normals keep the published tables.
-        draw: Any = (
-            Normals(self._rng, True)
-            if self._chips < 1000
-            else partial(self._rng.standard_normal, dtype=np.float32)
-        )
-        return draw(shape).astype(self.dtype, copy=False)
+        if self._chips < 1000:
+            return Normals(self._rng, True)(shape).astype(self.dtype, copy=False)
+        return self._rng.standard_normal(shape, np.float32).astype(self.dtype, copy=False)
 
     def spread(self, symbols: Array, gain: Coefficient = 1.0) -> Array:
         return self._join(self._spread(self._part(symbols, self._users), gain), self._chips, 1)
@@ -87,12 +93,16 @@ class PackedCodes:
     def despread(self, signal: Array, gain: Coefficient = 1.0) -> Array:
         return self._join(self._despread(self._part(signal, self._chips), gain), self._users, -1)
 
-    def matrices(self, frames: slice) -> Array:
-        signs = unpacked(self._bits[frames])[..., : self._users]
-        a, b = signs[:, : self._chips], signs[:, _padded(self._chips) :][:, : self._chips]
-        return (a if self._dimensions == 1 else a + 1j * b) / math.sqrt(
-            self._dimensions * self._chips
-        )
+    def stack(self) -> Stack:
+        """The same matrices, with their correlation."""
+        chips, users, dimensions = self._chips, self._users, self._dimensions
+        columns = np.add.outer(np.arange(users), _padded(users) * np.arange(dimensions)).ravel()
+        bits = np.zeros((self._frames, len(columns), 8 * math.ceil(chips / 64)), np.uint8)
+        bits[..., : _padded(chips) // 8] = by_output(self._transposed)[:, columns]
+        words = bits.view(np.uint64)
+        words[..., -1] &= (1 << (chips - 1) % 64 + 1) - 1
+        shape = Shape(chips, users, dimensions, signs=True, correlation=self._correlation)
+        return Stack(shape, words.reshape(self._frames, -1), np.arange(self._frames))
 
     def _part(self, rows: Array, size: int) -> Array:
         parts = np.ascontiguousarray(rows, self.dtype).reshape(self._frames, self._dimensions, size)

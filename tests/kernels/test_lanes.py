@@ -20,8 +20,10 @@ from cdmagfa.simulation import counting
 from cdmagfa.simulation.codes import DenseCodes, real_matrices
 from cdmagfa.simulation.counting import Counting
 from cdmagfa.simulation.finite import FiniteSystem
+from cdmagfa.simulation.holdings.base import Route
+from cdmagfa.simulation.holdings.choice import holding_of
 from cdmagfa.simulation.normals import Normals, chi_squares
-from cdmagfa.simulation.small import Shape, SmallCodes, correlated_codes, gaussian_codes, sign_codes
+from cdmagfa.simulation.stack import Shape, Stack, correlated_stack, gaussian_stack, sign_stack
 
 
 def algebra(codes, x, z, ridge):
@@ -43,12 +45,12 @@ def test_the_matrix_algebra_is_numpys(frames, chips, users, dimensions, kind, dt
     shape, normals = (frames, chips, users, dimensions), Normals(rng)
     if kind == "shared":
         which = np.sort(rng.integers(3, size=frames))
-        codes = SmallCodes.of(rng.normal(size=(3, chips, users)) / chips**0.5, dimensions, which)
+        codes = Stack.of(rng.normal(size=(3, chips, users)) / chips**0.5, dimensions, which)
     elif kind == "correlated":
-        codes = correlated_codes(normals, frames, Shape(*shape[1:], correlation=0.5), True)
+        codes = correlated_stack(normals, frames, Shape(*shape[1:], correlation=0.5), True)
     else:
-        codes = sign_codes(normals, *shape) if kind == "signs" else gaussian_codes(normals, *shape)
-    S = real_matrices(codes.matrices(slice(None)), dimensions).astype(float)
+        codes = sign_stack(normals, *shape) if kind == "signs" else gaussian_stack(normals, *shape)
+    S = real_matrices(codes.matrices()[codes.which], dimensions).astype(float)
     x, z = (rng.normal(size=(frames, size)) for size in S.shape[:0:-1])
     ridge, W = np.exp(rng.uniform(-2, 12, x.shape)), S.mT @ S
     energies = W.diagonal(0, 1, 2)
@@ -56,7 +58,7 @@ def test_the_matrix_algebra_is_numpys(frames, chips, users, dimensions, kind, dt
     C = np.linalg.inv(unit + ridge[:, None] * np.eye(len(x[0])))
     expected = [np.matvec(W, x), np.matvec(S.mT, z), energies, np.matvec(C, x)]
     expected += [each.diagonal(0, 1, 2) for each in (C, C @ unit)]
-    found = np.hsplit(codes.run(algebra, dtype, x, z, ridge)[:, :-1], 6)
+    found = np.hsplit(codes.run(algebra, dtype, x, z, ridge), 6)
     tolerance = 1e-4 if dtype == np.float32 or kind == "correlated" else 1e-11
     for own, theirs in zip(found[:4], expected[:4], strict=True):
         np.testing.assert_allclose(own, theirs, atol=tolerance * max(1, abs(theirs).max()))
@@ -68,13 +70,13 @@ def test_the_matrix_algebra_is_numpys(frames, chips, users, dimensions, kind, dt
 
 def both_ways(finite, count, monkeypatch):
     """Each frame's counts by stage from the lanes, and from NumPy in float64."""
-    job = Counting(finite, GAINS * 3)
+    job = Counting(holding_of(finite), Route.DENSE, GAINS * 3)
     frames = draw_frames(finite, Normals(np.random.default_rng(1)), count)
     with np.errstate(over="ignore", invalid="ignore"):
         fast = job._in_lanes(frames)
     with monkeypatch.context() as patch:
         patch.setattr(FiniteSystem, "precision", np.float64)
-        parts = [job._counts(reception, part.sent) for part, reception in job.receptions(frames)]
+        parts = [job._counts(*each) for each in job.receptions(frames)]
     exact = np.vstack([np.column_stack(part) for part in parts])
     return fast.reshape(count, -1, 4), exact.reshape(count, -1, 4)
 
@@ -115,6 +117,27 @@ def test_float32_gives_the_errors_of_float64(monkeypatch, detector, case, ebn0_d
     fast, exact = both_ways(hard_case(detector, case, ebn0_db), 200, monkeypatch)
     # A field that errs by 1e-3 of its noise moves a few in a thousand of the errors.
     assert np.abs(fast - exact)[..., 0].sum() <= 0.003 * exact[..., 0].sum()
+    assert np.median(np.abs(fast[..., 3] / exact[..., 3] - 1)) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("detector", "spreading", "correlation", "ebn0_db"),
+    [
+        ("bp", "gaussian", 0, 8),
+        ("zf", "gaussian", 0, 40),
+        ("ep", "binary", 0, 12),
+        ("oamp", "binary", 0.9, 28),
+        ("lmmse", "gaussian", 0.99, 40),
+    ],
+)
+def test_a_hundred_users_in_float32_give_the_errors_of_float64(
+    monkeypatch, detector, spreading, correlation, ebn0_db
+):
+    system = system_for(detector, "16-qam", 1, ebn0_db, None, correlation)
+    finite = replace(sized(system, 100, 2, spreading), knows_norms=True)
+    assert holding_of(finite).route(True) is Route.LANES
+    fast, exact = both_ways(finite, 20, monkeypatch)
+    assert np.abs(fast - exact)[..., 0].sum() <= 0.003 * exact[..., 0].sum() > 0
     assert np.median(np.abs(fast[..., 3] / exact[..., 3] - 1)) < 1e-4
 
 

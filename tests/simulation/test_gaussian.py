@@ -6,7 +6,8 @@ from support.mimo import hold_as, sized
 from cdmagfa.prediction.density_evolution import responses
 from cdmagfa.simulation import gaussian
 from cdmagfa.simulation.gaussian import GaussianCodes
-from cdmagfa.simulation.holdings import MatrixFree, Small
+from cdmagfa.simulation.holdings.at_hand import AtHand
+from cdmagfa.simulation.holdings.probed import MatrixFree
 from cdmagfa.simulation.normals import Normals
 from cdmagfa.simulation.trials import count_errors
 
@@ -55,7 +56,7 @@ def test_error_rates_match_a_stored_matrix(monkeypatch, detector, chips, users, 
         errors.append(np.sum(fields * b < 0, axis=1))
 
     combined = np.std(errors, axis=0) * (1 / 2000 + 1 / 6000) ** 0.5
-    for method in (MatrixFree, Small):
+    for method in (MatrixFree, AtHand):
         hold_as(monkeypatch, method)
         tally = count_errors(sized(system, chips, stages, "gaussian"), 6000, rng, gains)
         gaps = np.array(tally.errors) / 6000 - np.mean(errors, axis=0)

@@ -26,14 +26,17 @@ from cdmagfa.simulation import trials
 from cdmagfa.simulation.codes import complex_rows
 from cdmagfa.simulation.counting import Counting
 from cdmagfa.simulation.detection import run_detector
-from cdmagfa.simulation.holdings import MatrixFree, Packed, Small
+from cdmagfa.simulation.holdings.at_hand import AtHand
+from cdmagfa.simulation.holdings.base import Holding
+from cdmagfa.simulation.holdings.choice import holding_of
+from cdmagfa.simulation.holdings.probed import MatrixFree, Packed
 from cdmagfa.simulation.normals import Normals
 from cdmagfa.simulation.statistics import error_rates
-from cdmagfa.simulation.trials import FiniteSystem, count_errors, count_noise
+from cdmagfa.simulation.trials import count_errors, count_noise
 
 
 @pytest.fixture(
-    params=[(Packed, "binary"), (Small, "binary"), (Small, "gaussian"), (MatrixFree, "gaussian")]
+    params=[(Packed, "binary"), (AtHand, "binary"), (AtHand, "gaussian"), (MatrixFree, "gaussian")]
 )
 def spreading(request, monkeypatch):
     hold_as(monkeypatch, request.param[0])
@@ -43,7 +46,8 @@ def spreading(request, monkeypatch):
 @pytest.fixture
 def uncompiled(monkeypatch):
     """Each kind of fused pass takes a second to compile. Other tests hold them to NumPy's."""
-    monkeypatch.setattr(trials, "_is_compiled", lambda *_: False)
+    for holding in (AtHand, MatrixFree, Packed):
+        monkeypatch.setattr(holding, "is_compiled", lambda *_: False)
 
 
 def measured(finite, count):
@@ -60,17 +64,18 @@ def vectors(rows, finite):
 def written_out(frames, finite):
     """Each frame's S, y and a b. Large codes are read off column by column."""
     sent = vectors(symbols(finite, frames), finite)
-    if frames.received is None:
-        S = frames.codes.matrices(slice(None))
+    if not frames.probed:
+        S = frames.stack().matrices()
         return S, np.matvec(S, sent) + vectors(frames.noise, finite), sent
-    units = np.eye(finite.users, finite.frame_dimensions, dtype=frames.codes.dtype)
-    columns = [frames.codes.spread(np.tile(unit, (len(frames.sent), 1))) for unit in units]
+    codes, received = frames.probed
+    units = np.eye(finite.users, finite.frame_dimensions, dtype=codes.dtype)
+    columns = [codes.spread(np.tile(unit, (len(frames.sent), 1))) for unit in units]
     S = np.stack([vectors(each, finite) for each in columns], 2) * finite.dimensions**0.5
-    return S, vectors(frames.received, finite), sent
+    return S, vectors(received, finite), sent
 
 
 def draw_many(finite, count, monkeypatch):
-    monkeypatch.setattr(FiniteSystem, "batch", count)
+    monkeypatch.setattr(Holding, "batch", count)
     return written_out(draw_frames(finite, Normals(np.random.default_rng(1)), count), finite)
 
 
@@ -97,9 +102,10 @@ def test_frames_are_detected_and_counted_as_in_the_textbook(
     finite, rng = sized(system, 44, 4, spreading), np.random.default_rng(2)
     # The further stages leave room to read S afterwards.
     frames = draw_frames(replace(finite, stages=40), Normals(rng), 3)
-    monkeypatch.setattr(trials, "batches", lambda *_: [frames])
+    monkeypatch.setattr(Holding, "batches", lambda *_: [frames])
     tally = count_errors(finite, 3, rng, GAINS)
-    ((_, reception),) = Counting(finite, GAINS).receptions(frames)
+    holding = trials.holding_of(finite)
+    ((reception, _),) = Counting(holding, holding.route(False), GAINS).receptions(frames)
     run = run_detector(reception, 4)
     fields = vectors(np.array([stage.fields for stage in run]), finite)
 
@@ -247,12 +253,12 @@ def test_the_noise_of_one_user_is_counted_over_both_dimensions():
 
 
 def test_all_detectors_see_the_same_frames(monkeypatch, uncompiled, spreading):
-    monkeypatch.setattr(FiniteSystem, "batch", 50)
+    monkeypatch.setattr(Holding, "batch", 50)
     finites = [
         sized(system_for(name, "qpsk", 0.25, 9), 80, 8, spreading)
         for name in DETECTORS[:2] + DETECTORS[4:]
     ]
-    first_stages = {measured(each, 3 * each.batch)[0].squares[0] for each in finites}
+    first_stages = {measured(each, 150)[0].squares[0] for each in finites}
     assert len(first_stages) == 1
 
 
@@ -263,13 +269,15 @@ def test_all_detectors_see_the_same_frames(monkeypatch, uncompiled, spreading):
         ("soft-pic", "gaussian", 1500),
         ("bp", "gaussian", 128),
         ("lmmse", "binary", 3000),
+        ("lmmse", "gaussian", 700),
     ],
 )
 def test_one_matrix_at_a_time_fits_the_stated_memory(detector, spreading, chips):
     finite = sized(system_for(detector, "bpsk", 0.5, 6), chips, 10, spreading)
-    count_errors(finite, min(2, finite.batch), np.random.default_rng(1))  # compiles
+    holding = holding_of(finite)
+    count_errors(finite, min(2, holding.batch), np.random.default_rng(1))  # compiles
     tracemalloc.start()
-    count_errors(finite, 2 * finite.batch, np.random.default_rng(1))
+    count_errors(finite, 2 * holding.batch, np.random.default_rng(1))
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert finite.batch * finite.holding.code_bytes < peak < finite.memory
+    assert holding.batch * holding.code_bytes < peak < holding.memory

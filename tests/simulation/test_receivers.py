@@ -9,13 +9,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import WHITENED, reference, textbook
 from support.mimo import RAYLEIGH, hold_as, sized, system_for
+from support.packed import drawn_matrices
 
 import cdmagfa
 from cdmagfa.api import outputs
-from cdmagfa.model.users import Rician, Users
 from cdmagfa.simulation import codes
-from cdmagfa.simulation.holdings import MatrixFree, Packed, Small
-from cdmagfa.simulation.trials import count_errors, count_errors_together
+from cdmagfa.simulation.holdings.at_hand import AtHand
+from cdmagfa.simulation.holdings.probed import Packed
+from cdmagfa.simulation.packed import PackedCodes
+from cdmagfa.simulation.trials import count_errors_together
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SOFT = WHITENED["whitened-soft"]
@@ -132,9 +134,7 @@ def test_singular_chips_do_not_end_a_run_of_zf():
 
 @pytest.mark.parametrize("correlation", [0, 0.5])
 @pytest.mark.parametrize("modulation", ["4-pam", "qpsk"])
-@pytest.mark.parametrize(
-    ("holding", "spreading"), [(Packed, "binary"), (MatrixFree, "gaussian"), (Small, "binary")]
-)
+@pytest.mark.parametrize(("holding", "spreading"), [(Packed, "binary"), (AtHand, "gaussian")])
 def test_a_written_out_matrix_is_that_of_the_other_detectors(
     monkeypatch, holding, spreading, modulation, correlation
 ):
@@ -154,18 +154,12 @@ def test_a_written_out_matrix_is_that_of_the_other_detectors(
     assert lmmse.squares[0] == ep.squares[0] < pic.squares[0]
 
 
-@pytest.mark.parametrize("known", [True, False])
-@pytest.mark.parametrize("correlation", [0, 0.6])
-def test_large_gaussian_frames_have_the_law_of_small_ones(monkeypatch, correlation, known):
-    users = Users(Rician(3), known=known)
-    system, tallies = system_for("lmmse", "qpsk", 0.75, 9, None, correlation, users=users), []
-    for holding in (Small, MatrixFree):
-        hold_as(monkeypatch, holding)
-        tallies.append(
-            count_errors(sized(system, 8, 1, "gaussian"), 8000, np.random.default_rng(1))
-        )
-    gap = tallies[0].errors[0] - tallies[1].errors[0]
-    assert abs(gap) < 4 * math.hypot(*(each.error_spread(0) for each in tallies))
+@pytest.mark.parametrize(("chips", "users"), [(70, 33), (128, 64), (200, 5)])
+@pytest.mark.parametrize("dimensions", [1, 2])
+def test_packed_bits_are_the_same_matrices_at_hand(chips, users, dimensions):
+    packed = PackedCodes(np.random.default_rng(1), 3, chips, users, "auto", dimensions)
+    expected = drawn_matrices(1, 3, chips, users, dimensions)
+    np.testing.assert_allclose(packed.stack().matrices(), expected)
 
 
 def test_known_column_norms_give_bp_what_detect_gives_it():

@@ -16,7 +16,7 @@ from cdmagfa.model.system import System
 from cdmagfa.model.users import Rician, Users
 from cdmagfa.simulation.codes import DenseCodes
 from cdmagfa.simulation.finite import FiniteSystem
-from cdmagfa.simulation.holdings import Packed
+from cdmagfa.simulation.holdings.probed import Packed
 from cdmagfa.simulation.normals import Normals
 
 STAGES = 10
@@ -35,15 +35,15 @@ def rounding_by_stage(detector, ebn0_db, beta, modulation, faded, rho, chips=400
     rule, law = parse_detectors(detector)[0].rule, Users(Rician(0)) if faded else Users()
     system = System(rule, beta, noise, noise, law, constellation, RandomChannel("binary", rho))
     finite = FiniteSystem(system, chips, STAGES)
-    with mock.patch("cdmagfa.simulation.finite.choose_holding", Packed):
+    with mock.patch("cdmagfa.simulation.trials.holding_of", Packed):
         drawn = draw_frames(finite, Normals(np.random.default_rng(2)), frames)
     sent = symbols(finite, drawn)
     S = drawn_matrices(2, frames, chips, users, dimensions)
     if rho:
         S = np.linalg.cholesky(rho ** np.abs(np.subtract.outer(*[np.arange(chips)] * 2))) @ S
-    codes, dense, a = mock.Mock(wraps=drawn.codes), DenseCodes(S), drawn.amplitudes
-    n = noise**0.5 * np.random.default_rng(3).standard_normal(drawn.received.shape)
-    y = codes.spread(sent.astype(drawn.codes.dtype)) + n.astype(drawn.codes.dtype)
+    codes, dense, a = mock.Mock(wraps=drawn.probed[0]), DenseCodes(S), drawn.amplitudes
+    n = noise**0.5 * np.random.default_rng(3).standard_normal(drawn.probed[1].shape)
+    y = codes.spread(sent.astype(drawn.probed[0].dtype)) + n.astype(drawn.probed[0].dtype)
 
     exact = Iteration(system, dense.spread(sent) + n, (), dense.spread)
     x, V, errors = None, np.mean(a**2, axis=1, keepdims=True).astype(float) if faded else 1.0, []

@@ -3,8 +3,11 @@ import pytest
 from support.mimo import GAINS, sized, system_for
 
 from cdmagfa.errors import NumericalError
-from cdmagfa.simulation.holdings import MatrixFree, Packed, Small
-from cdmagfa.simulation.trials import FiniteSystem, count_errors, count_errors_together
+from cdmagfa.simulation.holdings.at_hand import AtHand
+from cdmagfa.simulation.holdings.base import Holding
+from cdmagfa.simulation.holdings.choice import holding_of
+from cdmagfa.simulation.holdings.probed import MatrixFree, Packed
+from cdmagfa.simulation.trials import count_errors, count_errors_together
 
 DIVERGING = {"transfer": "tanh", "field_memory": 1e6}
 
@@ -12,20 +15,20 @@ DIVERGING = {"transfer": "tanh", "field_memory": 1e6}
 @pytest.mark.parametrize(
     ("spreading", "chips", "method"),
     [
-        ("binary", 32, Small),
+        ("binary", 32, AtHand),
         ("binary", 1200, Packed),
-        ("gaussian", 32, Small),
+        ("gaussian", 32, AtHand),
         ("gaussian", 1200, MatrixFree),
     ],
 )
 def test_shared_frames_give_each_detector_its_own_result(monkeypatch, spreading, chips, method):
-    monkeypatch.setattr(FiniteSystem, "batch", 4)
+    monkeypatch.setattr(Holding, "batch", 4)
     receivers = [("soft-pic", None), (DIVERGING, None), ("bp", None), ("soft-orc-pic", 0.3)]
     finites = [
         sized(system_for(name, "bpsk", 0.5, 5, sigma2), chips, 4, spreading)
         for name, sigma2 in receivers
     ]
-    assert type(finites[0].holding) is method
+    assert type(holding_of(finites[0])) is method
     outcomes = count_errors_together(finites, 10, np.random.default_rng(1), [GAINS] * 4)
     with pytest.raises(NumericalError, match=f"{outcomes.pop(1)}$"):
         count_errors(finites.pop(1), 10, np.random.default_rng(1))

@@ -12,7 +12,7 @@ import cdmagfa
 from cdmagfa.commands.jobs import critical, simulation
 from cdmagfa.commands.jobs import gfa as gfa_jobs
 from cdmagfa.engine import call
-from cdmagfa.simulation.finite import FiniteSystem
+from cdmagfa.simulation.holdings.base import Holding
 from cdmagfa.version import NUMERICS
 
 STORED = {f"{path.parent.name}/{path.name}": path for path in sorted(DATA.glob("format-*/*"))}
@@ -20,7 +20,7 @@ STORED = {f"{path.parent.name}/{path.name}": path for path in sorted(DATA.glob("
 
 def change_every_rule(monkeypatch):
     """What a later release might do to the cuts, rounds, stopping rule and numerics."""
-    monkeypatch.setattr(FiniteSystem, "seconds_to_share", 0.7)
+    monkeypatch.setattr(Holding, "seconds_to_share", 0.7)
     monkeypatch.setattr(simulation, "_SMALLEST_UNIT", 3)
     monkeypatch.setattr(simulation.Stopping, "reason", lambda *arguments: "")
     monkeypatch.setattr(gfa_jobs.GfaJob, "_first_round", lambda job: (1000, 5))

@@ -8,9 +8,10 @@ from cdmagfa.model.constellations import CONSTELLATIONS
 from cdmagfa.model.reception import Reception
 from cdmagfa.model.system import System
 from cdmagfa.model.users import Rician, Users
+from cdmagfa.simulation import trials
 from cdmagfa.simulation.detection import run_detector
 from cdmagfa.simulation.finite import FiniteSystem
-from cdmagfa.simulation.frames import batches, symbols_of
+from cdmagfa.simulation.frames import symbols_of
 from support import noise_of
 
 DAMPED = {
@@ -38,7 +39,7 @@ def sized(system, chips, stages, spreading="binary"):
 
 def hold_as(monkeypatch, holding):
     """One way of holding S, whatever the size."""
-    monkeypatch.setattr("cdmagfa.simulation.finite.choose_holding", holding)
+    monkeypatch.setattr(trials, "holding_of", holding)
 
 
 def stages_of(system, codes, received, amplitudes, stages, responses=()):
@@ -46,7 +47,7 @@ def stages_of(system, codes, received, amplitudes, stages, responses=()):
 
 
 def draw_frames(finite, normals, count):
-    (frames,) = batches(finite, count, normals)
+    (frames,) = trials.holding_of(finite).batches(normals, count)
     return frames
 
 

@@ -126,7 +126,7 @@ def receiver(name, S, y, sigma2, stages, levels, a, prior):
         estimate, s = _moments(u, tau, levels, a, prior)
         results.append((u, estimate))
         if name == "ep":
-            s = np.maximum(s / a**2, 1e-6)
+            s = np.maximum(s / a**2, 1e-12)
             step = 0.1 * (1 / s > 1 / noise)
             shift = shift + step * (estimate / a / s - cavity / noise - shift)
             precision = precision + step * (1 / s - 1 / noise - precision)

@@ -56,6 +56,10 @@ class NoiseJob(Job):
     def identity(self) -> list[str]:
         return [self.theory.subject]
 
+    @property
+    def is_revised(self) -> bool:
+        return self.theory.simulation.is_revised
+
     def _name(self, work: Work, first: int, count: int) -> str:
         """After the sample that gave k̂. In format 1, its size fixed its replicates."""
         split = "" if work.stored_format == 1 else f" in {self.replicates}"

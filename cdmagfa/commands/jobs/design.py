@@ -22,8 +22,9 @@ from cdmagfa.model.matrix_set import MatrixSet
 from cdmagfa.model.transfer import TRANSFERS
 from cdmagfa.optimisation import MISSING_JAX, has_jax
 from cdmagfa.optimisation.family import Family
-from cdmagfa.optimisation.goal import Goal
+from cdmagfa.optimisation.goal import Goal, is_small
 from cdmagfa.report.design import DESIGNED, INVERTING, REFERENCES, coefficient_rows
+from cdmagfa.simulation.holdings.choice import holding_of
 
 _JAX_BYTES, _BYTES_PER_STAGE = 600 << 20, 1 << 20
 
@@ -63,6 +64,14 @@ class SearchJob(TableJob):
         rule = [config.design.transfer, config.design.memory, config.stages, config.users.known]
         newer = ["inverses"] * config.design.inverses + ["norms"] * (sizes.column_norms == "known")
         return [beliefs, rule + newer, sizes.chips, sizes.spreading, config.seed]
+
+    @property
+    def is_revised(self) -> bool:
+        """Its rules are scored by simulation."""
+        cases = self.goal.held_out
+        rule = stand_in(self.config).rule
+        scored = (replace(case, system=replace(case.system, rule=rule)) for case in cases)
+        return any(is_small(case) and holding_of(case).is_revised for case in scored)
 
     def _unit(self, index: int) -> Unit:
         goal = self.goal

@@ -22,6 +22,8 @@ from cdmagfa.engine.work import (
     stream,
 )
 from cdmagfa.simulation.finite import FiniteSystem
+from cdmagfa.simulation.holdings.base import Holding
+from cdmagfa.simulation.holdings.choice import holding_of
 from cdmagfa.simulation.statistics import Tally, error_rates
 from cdmagfa.simulation.stopping import Stopping
 
@@ -51,9 +53,17 @@ class SimulationJob(PointJob):
         )
 
     @cached_property
+    def holding(self) -> Holding:
+        return holding_of(self.finite)
+
+    @property
+    def is_revised(self) -> bool:
+        return self.holding.is_revised
+
+    @cached_property
     def group(self) -> str | None:
         """Detectors at one point share their frames, unless S forms as each one probes it."""
-        if not self.finite.holding.shares_frames:
+        if not self.holding.shares_frames:
             return None
         return digest([self.point.channel, self.settings(), self.finite.kernel])
 
@@ -61,10 +71,11 @@ class SimulationJob(PointJob):
         def rule() -> Json:
             if work.stored_format == 1:
                 return asdict(released.cut(self.finite))
-            largest = power_of_two_below(_LONGEST_UNIT_SECONDS / self.finite.seconds_to_share)
+            largest = power_of_two_below(_LONGEST_UNIT_SECONDS / self.holding.seconds_to_share)
             # Before the kernel is loaded, many levels cost milliseconds however few the frames.
             many = self.finite.system.constellation.size > 2 and largest > 1024
-            return asdict(Cut(_SMALLEST_UNIT * (4 if many else 1), _UNITS_PER_DOUBLING, largest))
+            smallest = max(_SMALLEST_UNIT * (4 if many else 1), self.holding.least_unit)
+            return asdict(Cut(smallest, _UNITS_PER_DOUBLING, largest))
 
         return Cut(**work.choose("cut", rule))
 
@@ -84,13 +95,13 @@ class SimulationJob(PointJob):
             finite.system.channel.spreading,
             first,
         )
-        seconds = count * finite.seconds_per_trial
+        seconds = count * self.holding.seconds_per_trial
         name = self.unit_name(first, count)
         arguments = (finite, count, seed)
         together = (
             Together((self.group, first, count), compute.errors_together) if self.group else None
         )
-        return Unit(name, compute.errors, arguments, seconds, finite.memory, slot, together)
+        return Unit(name, compute.errors, arguments, seconds, self.holding.memory, slot, together)
 
     def evaluate(self, work: Work) -> Finished:
         cut, total = self.cut(work), None

@@ -72,9 +72,8 @@ def draw_matrices(
     return matrix, transposed
 
 
-def unpacked(matrix: Array) -> Array:
-    """±1 as [frame, output, input], with the padding."""
+def by_output(matrix: Array) -> Array:
+    """[frame, output, byte], with the padding. A set bit is −1, and the lowest comes first."""
     frames, blocks, columns, _ = matrix.shape
-    by_output = matrix.reshape(frames, blocks, columns, 2, 8, 4).transpose(0, 1, 3, 5, 4, 2)
-    bits = np.unpackbits(by_output.reshape(frames, -1, columns), axis=-1, bitorder="little")
-    return 1 - 2 * bits.view(np.int8)
+    rows = matrix.reshape(frames, blocks, columns, 2, 8, 4).transpose(0, 1, 3, 5, 4, 2)
+    return rows.reshape(frames, -1, columns)

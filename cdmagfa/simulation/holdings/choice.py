@@ -1,0 +1,21 @@
+"""Which way of holding S a system takes."""
+
+from cdmagfa.model.matrix_set import MatrixSet
+from cdmagfa.simulation.finite import FiniteSystem
+from cdmagfa.simulation.holdings.at_hand import AtHand, Listed
+from cdmagfa.simulation.holdings.base import Holding
+from cdmagfa.simulation.holdings.probed import MatrixFree, Packed
+
+
+def holding_of(finite: FiniteSystem) -> Holding:
+    """Only for large Gaussian matrices does it depend on the detector, and so do the frames."""
+    channel, at_hand = finite.system.channel, AtHand(finite)
+    if isinstance(channel, MatrixSet):
+        return Listed(finite, channel)
+    if at_hand.is_small:
+        return at_hand
+    if channel.spreading == "binary":
+        return Packed(finite)
+    if channel.spreading == "gaussian" and not finite.needs_matrix:
+        return MatrixFree(finite)
+    return at_hand

@@ -1,0 +1,141 @@
+"""Large random matrices, which a plain rule knows only by their products."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from cdmagfa.model.detectors import Rule
+from cdmagfa.simulation import gaussian
+from cdmagfa.simulation.codes import RandomCodes
+from cdmagfa.simulation.correlation import CorrelatedCodes
+from cdmagfa.simulation.frames import Frames, draw_users, symbols_of
+from cdmagfa.simulation.holdings.base import Holding, Route
+from cdmagfa.simulation.normals import Normals
+from cdmagfa.simulation.stack import Stack
+
+_WORTH_COMPILING_SECONDS = 0.02
+"""Units grow with the work already done, so one this long is part of a long run."""
+
+
+class Probed(Holding):
+    quick_symbols: ClassVar[bool] = True
+
+    @property
+    @abstractmethod
+    def dtype(self) -> type[np.floating]:
+        """Of its products."""
+
+    def route(self, compiled: bool) -> Route:
+        if self.finite.needs_matrix:
+            return super().route(compiled)
+        rule = self.finite.system.rule
+        fusable = rule.in_lanes and isinstance(rule, Rule) and self.dtype == np.float32
+        return Route.FUSED if compiled and fusable else Route.PROBED
+
+    @property
+    def work_bytes(self) -> int:
+        return super().work_bytes * self.finite.needs_matrix
+
+    def _frames_on(
+        self,
+        white: RandomCodes,
+        normals: Normals,
+        count: int,
+        stack: Callable[[], Stack] | None = None,
+    ) -> Frames:
+        system = self.finite.system
+        correlation = system.channel.correlation
+        codes = CorrelatedCodes(white, self.finite.chips, correlation) if correlation else white
+        sent, amplitudes = draw_users(self.finite, normals.rng, count, self.quick_symbols)
+        amplitudes = None if amplitudes is None else amplitudes.astype(codes.dtype)
+        received = codes.spread(symbols_of(system, sent.astype(codes.dtype), amplitudes))
+        noise = math.sqrt(system.noise) * codes.noise()
+        received += noise
+        return Frames(sent, amplitudes, noise, stack, (codes, received))
+
+
+class Packed(Probed):
+    """±1 chips as bits. Their modules load Numba, so they are imported where they are used."""
+
+    quick_symbols = False  # NumPy's own draws keep the published tables.
+
+    @property
+    def code_bytes(self) -> int:
+        finite = self.finite
+        return 256 * finite.dimensions * math.ceil(finite.chips / 32) * math.ceil(finite.users / 32)
+
+    @property
+    def batch_bytes(self) -> int:
+        return 1 << 22
+
+    @property
+    def work_bytes(self) -> int:
+        finite = self.finite
+        written_out = finite.needs_matrix and self.suits_lanes and finite.system.channel.correlation
+        return super().work_bytes + bool(written_out) * 96 * self.batch_bytes
+
+    @property
+    def stage_nanoseconds(self) -> float:
+        finite = self.finite
+        return 30 + finite.users * (4 + 0.025 * finite.dimensions * finite.chips)
+
+    @property
+    def dtype(self) -> type[np.floating]:
+        from cdmagfa.simulation.packed import precision
+
+        system = self.finite.actual
+        return precision(system.noise, system.beta, system.channel.correlation)
+
+    def is_compiled(self, trials: int) -> bool:
+        return True
+
+    def frames(self, normals: Normals, count: int) -> Frames:
+        from cdmagfa.simulation.packed import PackedCodes
+
+        finite, system = self.finite, self.finite.system
+        shape = count, finite.chips, finite.users, finite.kernel, finite.dimensions
+        rounding = system.noise, system.channel.correlation, system.constellation.half_spacing
+        codes = PackedCodes(normals.rng, *shape, *rounding)
+        return self._frames_on(codes, normals, count, codes.stack)
+
+
+class MatrixFree(Probed):
+    """Gaussian chips, drawn as a detector probes them."""
+
+    shares_frames = False
+
+    @property
+    def axes(self) -> int:
+        finite = self.finite
+        return min(finite.chips, finite.stages + 2) if self.compressed else finite.chips
+
+    @property
+    def dtype(self) -> type[np.floating]:
+        return gaussian.precision(self.finite.users, self.axes)
+
+    @property
+    def code_bytes(self) -> int:
+        finite, size = self.finite, np.dtype(self.dtype).itemsize
+        return 2 * size * finite.dimensions * (finite.stages + 1) * (finite.users + self.axes)
+
+    @property
+    def stage_nanoseconds(self) -> float:
+        finite, slowness = self.finite, 1 if self.dtype == np.float32 else 3
+        return 1000 + slowness * (finite.users + self.axes) * (8 + 0.6 * (finite.stages + 1))
+
+    def is_compiled(self, trials: int) -> bool:
+        return trials * self.seconds_to_share >= _WORTH_COMPILING_SECONDS
+
+    def frames(self, normals: Normals, count: int) -> Frames:
+        return self._frames_on(self._white(normals, count), normals, count)
+
+    def _white(self, normals: Normals, count: int) -> RandomCodes:
+        # How much these codes draw depends on the detector, so they get a stream of their own.
+        own = np.random.Generator(np.random.SFC64(normals.rng.bit_generator.random_raw(2)))
+        finite = self.finite
+        shape = count, finite.chips, finite.users, finite.stages, finite.dimensions
+        return gaussian.GaussianCodes(replace(normals, rng=own), *shape, self.compressed)
