@@ -1,19 +1,25 @@
 """The configs that ship with the package."""
 
+import os
 from pathlib import Path
 
 from cdmagfa.config.values import canonical_key, suggestion
 from cdmagfa.errors import InputError
 
 _PACKAGE = Path(__file__).parents[1]
+# A wheel carries a copy of configs/; an editable install reads the checkout's.
+_FOLDER = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent / "configs"
 
 
 def bundled_configs() -> dict[str, Path]:
-    # A wheel carries a copy of configs/; an editable install reads the checkout's.
-    folder = (
-        _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent / "configs"
-    )
-    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+    return {path.stem: path for path in sorted(_FOLDER.glob("*.yaml"))}
+
+
+def located(name: str, folder: Path) -> str:
+    """A file that a config in this folder names. A bundled config's copy still finds its own."""
+    path = folder / os.path.expanduser(name)  # noqa: PTH111 (never raises)
+    is_bundled = name in (each.name for each in _FOLDER.glob("*.npy"))
+    return str(_FOLDER / name if is_bundled and not path.exists() else path)
 
 
 def bundled_config(name: str) -> Path:

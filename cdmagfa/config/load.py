@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from cdmagfa.config import limits
-from cdmagfa.config.bundled import bundled_config
+from cdmagfa.config.bundled import bundled_config, located
 from cdmagfa.config.channels import as_mapping
 from cdmagfa.config.schema import SECTIONS, Config
 from cdmagfa.config.text import read_text
@@ -99,7 +99,7 @@ class Draft:
         self.settings = {"name": stem} | {k: v for k, v in settings.items() if k[:2] != "x_"}
         if channels := as_mapping(self.settings.get("channels")):
             if isinstance(file := channels.get("file"), str):
-                channels["file"] = str(path.parent / os.path.expanduser(file))  # noqa: PTH111 (never raises)
+                channels["file"] = located(file, path.parent)
             self.settings["channels"] = channels
 
     def assign(self, location: Location, value: Any, origin: str) -> None:
