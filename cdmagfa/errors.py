@@ -16,3 +16,8 @@ class RunError(RuntimeError):
 
 class NumericalError(RunError):
     """A point has no answer: its detector overflowed, or a solver did not converge."""
+
+
+def printable(text: str) -> str:
+    """Text from a file must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

@@ -7,12 +7,9 @@ from contextlib import contextmanager
 
 import click
 
+from cdmagfa.errors import printable
+
 _FIRST_LOG_SECONDS, _LONGEST_LOG_SECONDS = 5.0, 600.0
-
-
-def printable(text: str) -> str:
-    """Text from a file must not steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
 def say(message: str) -> None:
@@ -26,7 +23,7 @@ def warn(message: str) -> None:
 
 def show(text: str) -> None:
     if text:
-        click.echo(text)
+        click.echo(printable(text))
 
 
 @contextmanager
