@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from cdmagfa.errors import InputError
-from cdmagfa.matrix_files.formats import with_complex_type
+from cdmagfa.matrix_files.variables import with_complex_type
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.constellations import Constellation
 

@@ -71,8 +71,8 @@ def _axes(value: Any) -> tuple[str, ...]:
         return values.choice(_ALIASES.get(word, word), AXES, "axis")
 
     names = tuple(values.listed(value.split(",") if isinstance(value, str) else value, axis, 64))
-    if names.count("chip") != 1 or names.count("user") != 1 or names.count("part") > 1:
-        raise Problem("name one axis chip and one user; the others are frame, or part for I and Q")
+    if not {"chip", "user"} <= set(names) or names.count("part") > 1:
+        raise Problem("name axes chip and user; the others are frame, or one part for I and Q")
     return names
 
 

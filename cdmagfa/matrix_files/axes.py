@@ -3,11 +3,13 @@
 import math
 
 from cdmagfa.config.values import Problem
+from cdmagfa.matrix_files.variables import Variable
 
 Axes = tuple[str, ...]
 _ONE, _FIRST, _LAST = ("chip", "user"), ("frame", "chip", "user"), ("chip", "user", "frame")
 _ANTENNAS = (2, 4, 8, 16, 32, 64, 128, 256)
 """A number of matrices that could as well be one of chips or users."""
+DEEPMIMO = "DeepMIMO's users × their antennas × antennas × subcarriers is [user, user, chip, frame]"
 
 
 def sizes(shape: tuple[int, ...], axes: Axes) -> tuple[int, int, int]:
@@ -25,8 +27,9 @@ def described(shape: tuple[int, ...], axes: Axes) -> str:
     return f"{matrices} of {chips} chips × {users} users"
 
 
-def name_axes(shape: tuple[int, ...], given: Axes, frames_last: bool) -> tuple[Axes, str]:
+def name_axes(variable: Variable, given: Axes) -> tuple[Axes, str]:
     """A name for every axis, and a warning if another reading is possible."""
+    shape = variable.shape
     long = tuple(length for length in shape if length > 1)
     if given:
         return _as_given(shape, long, given), ""
@@ -38,7 +41,7 @@ def name_axes(shape: tuple[int, ...], given: Axes, frames_last: bool) -> tuple[A
             "chip, user or frame, or part for real and imaginary parts"
         )
     core = shape if len(shape) <= 3 else long
-    usual, other = (_LAST, _FIRST) if frames_last else (_FIRST, _LAST)
+    usual, other = (_LAST, _FIRST) if variable.frames_last else (_FIRST, _LAST)
     options: list[Axes] = [_ONE, _ONE[::-1]] if len(core) == 2 else [usual, other]
     count, chips, users = sizes(core, options[0])
     rival = sizes(core, options[1])
@@ -48,17 +51,16 @@ def name_axes(shape: tuple[int, ...], given: Axes, frames_last: bool) -> tuple[A
         ]
     choices = "; ".join(f"[{', '.join(each)}] for {described(core, each)}" for each in options)
     advice = f"set channels.axes to one of {choices}"
+    advice += f". {DEEPMIMO}" * (len(shape) == 4)
     # More users than chips are rare, and so are fewer matrices than either.
-    has_rival = len(core) == 3 and rival[1] >= rival[2]
-    if has_rival and (1 < count < max(core) or rival[0] == 1):
+    has_rival = len(core) == 3 and rival[1] >= rival[2] and not variable.is_cell
+    if has_rival and 1 < count < max(core):
         raise Problem(f"the shape {shape} is ambiguous; {advice}")
-    doubtful = users > chips or len(core) < min(3, len(shape))
-    doubtful |= has_rival and count in _ANTENNAS
+    doubtful = users > chips or 1 < count <= chips or len(core) < min(3, len(shape))
+    doubtful |= has_rival and (count in _ANTENNAS or count > rival[0] == 1)
     axes = _as_given(shape, long, options[0])
-    return (
-        axes,
-        f"the shape {shape} is read as {described(shape, axes)}; to be sure, {advice}" * doubtful,
-    )
+    doubt = f"the shape {shape} is read as {described(shape, axes)}; to be sure, {advice}"
+    return axes, doubt * doubtful
 
 
 def _as_given(shape: tuple[int, ...], long: tuple[int, ...], given: Axes) -> Axes:
@@ -68,6 +70,6 @@ def _as_given(shape: tuple[int, ...], long: tuple[int, ...], given: Axes) -> Axe
     if len(given) == len(long):
         names = iter(given)
         return tuple(next(names) if length > 1 else "frame" for length in shape)
-    if set(given[len(shape) :]) == {"frame"}:
+    if len(given) > len(shape) and set(given) <= {"frame", *given[: len(shape)]}:
         return given[: len(shape)]
     raise Problem(f"channels.axes has {len(given)} names, and the shape is {shape}; name each axis")

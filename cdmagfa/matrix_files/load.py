@@ -12,8 +12,11 @@ import numpy as np
 from cdmagfa.config import limits
 from cdmagfa.config.channels import AXES, Channels
 from cdmagfa.config.values import Problem
+from cdmagfa.errors import printable
+from cdmagfa.matrix_files import variables as held
 from cdmagfa.matrix_files.axes import Axes, described, name_axes, sizes
-from cdmagfa.matrix_files.formats import Variable, in_memory, joined, variables, with_complex_type
+from cdmagfa.matrix_files.doubts import entry_doubts
+from cdmagfa.matrix_files.formats import variables
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.matrix_set import MatrixSet
 
@@ -22,85 +25,61 @@ _EQUAL_POWERS = 1e-3
 _WIDEST_RANGE = 1e-12
 
 
-def load_channels(channels: Channels) -> tuple[Channels, list[str]]:
+def load_channels(channels: Channels, real_symbols: bool = False) -> tuple[Channels, list[str]]:
     """With their content, and warnings. Raises Problem."""
-    source = channels.source
+    warnings: list[str] = []
+    channels, matrices, norms = _read(channels, warnings)
+    reading = channels.reading
+    if real_symbols and matrices.dtype.kind == "c":
+        # [Re y; Im y] = [Re S; Im S] b + n keeps each column's energy, and the noise of each part.
+        matrices = np.concatenate([matrices.real, matrices.imag], axis=1)
+        reading += (
+            f" The symbols are real, so this is the real system of {matrices.shape[1]} chips, with "
+            "the real parts above the imaginary; chips and beta count those."
+        )
+    content = _scaled_set(matrices, norms, channels.power_control)
+    return replace(channels, content=content, reading=reading), warnings
+
+
+def _read(channels: Channels, warnings: list[str]) -> tuple[Channels, Array, Array]:
+    """With its reading; the matrices [frame, chip, user] at the file's scale; and their norms."""
+    source, doubts = channels.source, list[str]()
     if source is None:
         raise Problem("the matrices were an array; give it, or their file, again")
-    if isinstance(source, str):
-        source = str(Path(source).expanduser().absolute())
-    where = Path(source).name if isinstance(source, str) else "the array"
+    path = Path(source).expanduser().absolute() if isinstance(source, str) else None
+    where = path.name if path else "the array"
     try:
         with ExitStack() as open_files:
-            listed = (
-                variables(Path(source), open_files)
-                if isinstance(source, str)
-                else [in_memory(source)]
-            )
-            parts = _choose(listed, channels.variable)
+            listed = variables(path, open_files, doubts) if path else [held.in_memory(source)]
+            parts = held.choose(listed, channels.variable, doubts)
             shape = parts[0].shape
             _check_size(shape, sum(part.item_bytes for part in parts))
-            axes, doubt = name_axes(shape, channels.axes, parts[0].frames_last)
+            axes, doubt = name_axes(parts[0], channels.axes)
             matrices = _arranged(parts, axes)
+        norms = _column_norms(matrices, channels.power_control)
     except Problem as problem:
-        raise Problem(f"{where}: {problem}") from None
+        raise Problem(printable(f"{where}: {problem}")) from None
     except MemoryError:
         raise Problem(f"{where}: it does not fit in memory; keep fewer matrices") from None
-    except OSError as error:
-        if not error.strerror or not error.errno:
-            raise Problem(f"{where}: it is damaged or cut short ({error})") from error
-        raise Problem(f"cannot read {source}: {error.strerror}") from error
     except Exception as error:  # Each library has its own errors for a bad file.
-        raise Problem(f"{where}: it is damaged or cut short ({error})") from error
-    warnings = [f"{where}: {doubt}"] if doubt else []
-    if matrices.shape[2] > 1 and np.isin(matrices[0], (0, 1)).all() and matrices[0].mean() > 0.3:
-        warnings.append(
-            f"{where}: its entries are 0 and 1; if they stand for ±1 chips, save 1 - 2 * S"
-        )
-    content = _scaled_set(matrices, channels.power_control, where)
+        if isinstance(error, OSError) and error.strerror and error.errno:
+            raise Problem(f"cannot read {path}: {error.strerror}") from error
+        raise Problem(printable(f"{where}: it is damaged or cut short ({error})")) from error
+    doubts += [doubt, *entry_doubts(matrices, bool(channels.axes))]
     names = " + j ".join(part.name for part in parts)
-    kind = "complex" if content.is_complex else "real"
+    kind = "complex" if matrices.dtype.kind == "c" else "real"
     title = f"{where} ({names})" if names else where
     reading = f"Read {title} {shape} as [{', '.join(axes)}]: {described(shape, axes)}, {kind}."
-    source = source if isinstance(source, str) else None
-    return replace(channels, source=source, content=content, reading=reading), warnings
-
-
-def _choose(listed: list[Variable], wanted: tuple[str, ...]) -> list[Variable]:
-    def shown(variables: list[Variable]) -> str:
-        return ", ".join(f"{each.name} {each.shape or ''}".strip() for each in variables[:20])
-
-    by_name = {each.name: each for each in listed}
-    if wanted and "" in by_name:
-        raise Problem("it holds one array, with no name; remove channels.variable")
-    if missing := [name for name in wanted if name.lstrip("/") not in by_name]:
-        raise Problem(f"it has no numeric variable {missing[0]}; it has {shown(listed) or 'none'}")
-    chosen = [by_name[name.lstrip("/")] for name in wanted]
-    if not wanted:
-        # A MATLAB struct beside a matrix is most likely its settings.
-        solid = [
-            each
-            for each in listed
-            if sum(n > 1 for n in each.shape) > 1 or (each.refusal and not each.frames_last)
-        ]
-        chosen = solid or [each for each in listed if math.prod(each.shape) > 1] or listed
-        if not chosen:
-            raise Problem("it holds no numeric array")
-        if len(chosen) > 1:
-            raise Problem(
-                f"it has several arrays: {shown(chosen)}. Set channels.variable to one of them, or "
-                "to [real, imaginary] for separate parts"
-            )
-    for each in chosen:
-        if each.refusal:
-            raise Problem(f"{each.name}: {each.refusal}" if each.name else each.refusal)
-    return chosen
+    if skipped := [each for each in listed if each not in parts and not channels.variable]:
+        reading += f" Skipped {held.shown(skipped)}."
+    warnings += [printable(f"{where}: {each}") for each in doubts if each]
+    return replace(channels, source=path and str(path), reading=printable(reading)), matrices, norms
 
 
 def _check_size(shape: tuple[int, ...], item_bytes: int) -> None:
     if not math.prod(shape):
         raise Problem(f"its array of shape {shape} is empty")
-    if (size := math.prod(shape) * max(4, item_bytes)) > limits.CHANNEL_BYTES:
+    if (size := math.prod(shape) * item_bytes) > limits.CHANNEL_BYTES:
         raise Problem(
             f"its shape {shape} takes {size / 2**30:,.1f} GiB, and the limit is "
             f"{limits.CHANNEL_BYTES >> 30} GiB; keep fewer matrices"
@@ -112,10 +91,10 @@ def _pieces(matrices: Array) -> Iterator[Array]:
     return (matrices[first : first + step] for first in range(0, len(matrices), step))
 
 
-def _arranged(parts: list[Variable], axes: Axes) -> Array:
+def _arranged(parts: list[held.Variable], axes: Axes) -> Array:
     """A copy [frame, chip, user], of the least type that holds it, whatever the file's was."""
-    arrays = [with_complex_type(np.asarray(part.read())) for part in parts]
-    array = joined(*arrays) if arrays[1:] else arrays[0]
+    arrays = [held.entries(part) for part in parts]
+    array = held.joined(*arrays) if arrays[1:] else arrays[0]
     if array.dtype.kind not in "biufc":
         raise Problem(f"it holds {array.dtype}, not numbers")
     shape = sizes(array.shape, axes)
@@ -123,7 +102,7 @@ def _arranged(parts: list[Variable], axes: Axes) -> Array:
     if "part" in axes:
         if array.shape[-1] != 2:
             raise Problem(f"the axis named part has the length {array.shape[-1]}, not 2")
-        array = joined(array[..., 0], array[..., 1])
+        array = held.joined(array[..., 0], array[..., 1])
     array = array if array.ndim > 2 else array[None]
     if array.dtype.kind == "c" and not any(piece.imag.any() for piece in _pieces(array)):
         array = array.real
@@ -135,27 +114,29 @@ def _arranged(parts: list[Variable], axes: Axes) -> Array:
         return np.array(array, single if fits else double, order="C").reshape(shape)
 
 
-def _scaled_set(matrices: Array, power_control: bool, where: str) -> MatrixSet:
-    """Scales in place. The digest is of the entries as they were given."""
-    digest = hashlib.sha256(repr((matrices.shape, matrices.dtype.name, power_control)).encode())
-    double, norms = np.result_type(matrices, float), []
-    for piece in _pieces(matrices):
-        piece += 0.0  # −0 becomes 0.
-        digest.update(piece.astype(piece.dtype.newbyteorder("<"), copy=False).data)
-        with np.errstate(over="ignore", invalid="ignore"):
-            wide = piece.astype(double, copy=False)
-            norms.append(np.linalg.norm(wide, axis=1))
-    columns = np.concatenate(norms)
+def _column_norms(matrices: Array, power_control: bool) -> Array:
+    double = np.result_type(matrices, float)
+    with np.errstate(over="ignore", invalid="ignore"):
+        wide = (piece.astype(double, copy=False) for piece in _pieces(matrices))
+        columns = np.concatenate([np.linalg.norm(piece, axis=1) for piece in wide])
     faults = {"holds NaN or infinity": ~np.isfinite(columns), "is zero": columns == 0}
     if not power_control:
         faults["is over 240 dB below the strongest"] = columns < _WIDEST_RANGE * columns.max()
     for fault, found in faults.items():
         if found.any():
             matrix, column = np.argwhere(found)[0]
-            raise Problem(f"{where}: column {column} of matrix {matrix} {fault} (counting from 0)")
+            raise Problem(f"column {column} of matrix {matrix} {fault} (counting from 0)")
+    return columns
+
+
+def _scaled_set(matrices: Array, columns: Array, power_control: bool) -> MatrixSet:
+    """Scales in place. The digest is of the entries as they were given."""
+    digest = hashlib.sha256(repr((matrices.shape, matrices.dtype.name, power_control)).encode())
+    for piece in _pieces(matrices):
+        piece += 0.0  # −0 becomes 0.
+        digest.update(piece.astype(piece.dtype.newbyteorder("<"), copy=False).data)
     mean = math.sqrt(np.mean(columns**2))
-    for piece, own in zip(_pieces(matrices), norms, strict=True):
-        piece *= 1 / own[:, None] if power_control else np.float64(1 / mean)
+    matrices *= 1 / columns[:, None] if power_control else np.float64(1 / mean)
     return MatrixSet(
         digest=digest.hexdigest()[:32],
         shape=matrices.shape,

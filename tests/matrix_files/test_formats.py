@@ -1,6 +1,8 @@
 """Files as their tools save them, and files that must be refused."""
 
+import gzip
 import pickle
+import struct
 import zipfile
 from pathlib import Path
 
@@ -12,12 +14,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
+from cdmagfa.config import limits
 from cdmagfa.config.channels import parse_channels
 from cdmagfa.config.values import Problem
 from cdmagfa.matrix_files.load import load_channels
 
 H = (np.random.default_rng(1).standard_normal((12, 6, 4, 2)) @ [1, 1j]).astype(np.complex64)
 LAST = H.transpose(1, 2, 0)
+PAIRS = np.ones(H.shape, [("r", "i2"), ("i", "i2")])
 MATLAB_FILES = Path(scipy.io.matlab.__file__).parent / "tests" / "data"
 
 
@@ -42,12 +46,85 @@ def hdf5(name, **datasets):
             file.create_dataset(key.replace("__", "/"), data=values, compression="gzip")
 
 
-def matlab_7_3(name, values):
+def matlab_7_3(name, **variables):
+    def write(file, key, value):
+        if isinstance(value, dict):
+            item, kind = file.create_group(key), "struct"
+            for field, each in value.items():
+                write(file, f"{key}/{field}", each)
+        elif isinstance(value, list):
+            refs = [[write(file, f"#refs#/{key}{at}", each).ref] for at, each in enumerate(value)]
+            item, kind = file.create_dataset(key, data=refs, dtype=h5py.ref_dtype), "cell"
+        elif isinstance(value, str):  # An object of this class: its handle.
+            item, kind = (
+                file.create_dataset(key, data=np.uint32([[3707764736, 2, 1, 1, 1, 1]])),
+                value,
+            )
+        else:
+            item, kind = file.create_dataset(key, data=compound(np.atleast_2d(value).T)), "double"
+        item.attrs["MATLAB_class"] = np.bytes_(kind)
+        return item
+
     with h5py.File(name, "w", userblock_size=512) as file:
-        file["H"], file["snr"] = compound(values.T), [[3.0]]
-        file["H"].attrs["MATLAB_class"] = np.bytes_("double")
+        for key, value in variables.items():
+            write(file, key, value)
     with Path(name).open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file, Platform: GLNXA64".ljust(124) + b"\0\2IM")
+
+
+def matlab_7(name, **variables):
+    def converted(value):
+        if not isinstance(value, list):
+            return value
+        cell = np.empty(len(value), object)
+        for at, each in enumerate(value):
+            cell[at] = each
+        return cell
+
+    saved = {key: converted(value) for key, value in variables.items()}
+    scipy.io.savemat(name, saved, do_compression=True)
+
+
+def octave_hdf5(name, **variables):
+    def write(parent, key, value):
+        group = parent.create_group(key)
+        group.attrs["OCTAVE_NEW_FORMAT"] = np.uint8(1)
+        if isinstance(value, dict):
+            kind, members = "scalar struct", value
+        elif isinstance(value, list):
+            kind, members = "cell", {f"_{at:02}": each for at, each in enumerate(value)}
+            group["value/dims"] = [len(value), 1]
+        else:
+            kind, members, group["value"] = "complex matrix", {}, compound(np.atleast_2d(value).T)
+        group["type"] = np.bytes_(kind)
+        for field, each in members.items():
+            write(group.require_group("value"), field, each)
+
+    with h5py.File(name, "w") as file:
+        for key, value in variables.items():
+            write(file, key, value)
+
+
+def element(kind, data):
+    return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+
+def with_object(name, kind):
+    """A v7 file that starts with an object `c` of this class, which SciPy cannot write."""
+    scipy.io.savemat(name, {"H": LAST})
+    words = b"".join(element(1, word) for word in (b"c", b"MCOS", kind))
+    opaque = element(14, element(6, struct.pack("<II", 17, 0)) + words + element(14, b""))
+    data = Path(name).read_bytes()
+    Path(name).write_bytes(data[:128] + opaque + data[128:])
+
+
+def doubly_linked(name):
+    """It has 2⁴⁰ paths."""
+    with h5py.File(name, "w") as file:
+        file["H"], group = H, file.create_group("g")
+        for _ in range(40):
+            group["b"] = group.create_group("a")
+            group = group["a"]
 
 
 @pytest.mark.parametrize(
@@ -67,8 +144,22 @@ def matlab_7_3(name, values):
         ("h.npz", lambda f: np.savez_compressed(f, snr=[1, 2, 3], H=H), {}),
         ("h.npz", lambda f: np.savez(f, a=H.real, b=H.imag), {"variable": ["a", "b"]}),
         ("h.mat", lambda f: scipy.io.savemat(f, {"H": LAST, "p": {"f": 3e9}, "s": "ab"}), {}),
-        ("h.mat", lambda f: matlab_7_3(f, LAST), {}),
-        ("h.mat", lambda f: matlab_7_3(f, LAST), {"axes": "chip,user,frame"}),
+        ("h.mat", lambda f: matlab_7_3(f, H=LAST, snr=3, note="string"), {}),
+        ("h.mat", lambda f: matlab_7_3(f, H=LAST), {"axes": "chip,user,frame"}),
+        ("h.mat", lambda f: with_object(f, b"string"), {}),
+        ("h.mat", lambda f: matlab_7(f, drops=[{"H": each, "t": 1} for each in H]), {}),
+        ("h.h5", doubly_linked, {}),
+        (
+            "h.npy",
+            lambda f: np.save(f, H.reshape(12, 2, 3, 2, 2)),
+            {"axes": "frame,chip,chip,user,user"},
+        ),
+        (
+            "h.npy",
+            lambda f: np.save(f, H.reshape(12, 2, 3, 4).transpose(1, 3, 0, 2)),
+            {"axes": "chip,user,frame,chip"},
+        ),
+        ("h.mat", lambda f: matlab_7(f, H=LAST), {"axes": "chip,user,frame,user"}),
         ("h.h5", lambda f: hdf5(f, run__H=H, times=np.arange(12)), {}),
         ("h.h5", lambda f: hdf5(f, run__H=compound(H), G=H.real), {"variable": "/run/H"}),
     ],
@@ -88,24 +179,74 @@ def test_a_set_is_scaled_once(values):
     np.testing.assert_allclose(np.linalg.norm(controlled, axis=1), 1, rtol=1e-5)
 
 
+@pytest.mark.parametrize("save", [matlab_7, matlab_7_3, octave_hdf5])
+def test_structs_and_cells_are_read_and_the_rest_is_named(save):
+    def outcome(variable=None, **variables):
+        save("h.mat", **variables)
+        channels, warnings = load_channels(parse_channels({"file": "h.mat", "variable": variable}))
+        assert channels.content.digest == read(H)[0].digest
+        return channels.reading, " ".join(warnings)
+
+    snr, places = np.arange(5.0), np.ones((12, 3))
+    for holder in (LAST, {"H": LAST}, list(H)):
+        reading, warned = outcome(ch=holder, snr=snr)
+        assert reading.endswith("Skipped snr (1, 5).") and not warned
+        assert "over places (12, 3)" in outcome(ch=holder, places=places)[1]
+    assert "over p.R" in outcome(H=LAST, p={"R": LAST[:, :, :3]})[1]
+    for name in ("ch.H", "ch/H"):
+        assert not outcome(name, ch={"H": LAST, "G": 2 * LAST})[1]
+    with pytest.raises(Problem, match="C: its elements differ in shape"):
+        outcome(C=[H[0], H[1, :3]], snr=snr)
+
+
+def test_an_object_that_may_hold_the_channels_is_warned_of():
+    with_object("7.mat", b"qd_channel")
+    matlab_7_3("7.3.mat", H=LAST, c="qd_channel")
+    for name in ("7.mat", "7.3.mat"):
+        assert read(name)[1] == [f"{name}: set channels.variable to confirm H, over c"]
+        with pytest.raises(Problem, match="c: it is an object of class qd_channel"):
+            read(name, variable="c")
+
+
+def test_a_name_cannot_steer_the_terminal():
+    np.savez("h.npz", **{"H\x1b[2J": H, "x\x1b[2J": H[0]})
+    channels, warnings = load_channels(parse_channels("h.npz"))
+    with pytest.raises(Problem) as refusal:
+        read("h.npz", variable="G")
+    for text in (channels.reading, warnings[0], str(refusal.value)):
+        assert "\x1b" not in text and r"H\x1b[2J" in text
+
+
 @pytest.mark.parametrize(
-    "text",
+    ("save", "settings", "entry_bytes"),
     [
-        "1+2i,-3\n0.5,4e0i\n2,1\n",
-        "\ufeff1+2i;-3\r\n0,5;4i\r\n2;1\r\n",
-        "# H\n (1+2j)  (-3+0j)\n (0.5+0j)  (0+4j)\n2 1",
+        (lambda f: matlab_7(f, H=LAST.astype(complex)), {}, 16),
+        (lambda f: scipy.io.savemat(f, {"H": LAST}), {}, 8),
+        (lambda f: matlab_7(f, H=LAST.real), {}, 4),
+        (lambda f: matlab_7(f, a=PAIRS["r"].T, b=PAIRS["i"].T), {"variable": ["a", "b"]}, 8),
+        (lambda f: hdf5(f, H=PAIRS), {}, 8),
+        (lambda f: matlab_7_3(f, C=list(H)), {}, 16),
     ],
 )
-def test_one_matrix_as_text(text):
-    Path("h.csv").write_text(text, "utf-8")
-    expected = scaled(np.array([[1 + 2j, -3], [0.5, 4j], [2, 1]]))
-    np.testing.assert_allclose(read("h.csv")[0].matrices[0], expected, rtol=1e-6)
+def test_the_limit_counts_entries_as_they_are_loaded(save, settings, entry_bytes, monkeypatch):
+    save("h.mat")
+    monkeypatch.setattr(limits, "CHANNEL_BYTES", entry_bytes * H.size)
+    read("h.mat", **settings)
+    monkeypatch.setattr(limits, "CHANNEL_BYTES", entry_bytes * H.size - 1)
+    with pytest.raises(Problem, match="the limit is"):
+        read("h.mat", **settings)
 
 
 def test_a_sparse_matrix_is_its_dense_one():
     scipy.io.savemat("h.mat", {"S": sparse.csc_array(H[0].astype(complex))})
-    digests = {read(each)[0].digest for each in (H[0], sparse.csr_array(H[0]), "h.mat")}
-    assert len(digests) == 1
+    sparse.save_npz("csr.npz", sparse.csr_array(H[0]))
+    sparse.save_npz("coo.npz", sparse.coo_matrix(H[0]))
+    with h5py.File("7.3.mat", "w") as file:
+        stored, group = sparse.csc_array(H[0]), file.create_group("S")
+        group.attrs.update(MATLAB_class=np.bytes_("double"), MATLAB_sparse=6)
+        group.update(data=compound(stored.data), ir=stored.indices, jc=stored.indptr)
+    sources = H[0], sparse.csr_array(H[0]), "h.mat", "csr.npz", "coo.npz", "7.3.mat"
+    assert len({read(each)[0].digest for each in sources}) == 1
 
 
 @pytest.mark.skipif(not MATLAB_FILES.exists(), reason="this SciPy has no test files")
@@ -119,6 +260,8 @@ def test_every_file_that_matlab_wrote_is_read_as_scipy_reads_it_or_refused():
             continue
         if "hdf5" not in path.name:
             arrays = [each for each in scipy.io.loadmat(path).values() if hasattr(each, "shape")]
+            if any(each.dtype.hasobject for each in arrays):
+                continue  # Cells and structs have their own tests.
             largest = max(arrays, key=lambda each: min(each.shape))
             dense = np.atleast_3d(largest.toarray() if sparse.issparse(largest) else largest)
             expected = scaled(dense.transpose(2, 0, 1).astype(complex))
@@ -149,6 +292,8 @@ def linked(name, how):
     with h5py.File(name, "w") as file:
         if how == "link":
             file["H"] = h5py.ExternalLink("other.h5", "H")
+        elif how == "soft":
+            file["H"] = h5py.SoftLink("/gone")
         elif how == "raw":
             file.create_dataset("H", H.shape, "f4", external=[("other.h5", 0, 4 * H.size)])
         else:
@@ -162,6 +307,17 @@ def huge(name):
     with zipfile.ZipFile(name, "w") as archive, archive.open("H.npy", "w") as file:
         header = {"descr": "<c16", "fortran_order": False, "shape": (10**7, 64, 16)}
         np.lib.format.write_array_header_1_0(file, header)
+
+
+def saved_in_turn(name):
+    with Path(name).open("wb") as file:
+        for matrix in H:
+            np.save(file, matrix)
+
+
+def workbook(name):
+    with zipfile.ZipFile(name, "w") as archive:
+        archive.writestr("[Content_Types].xml", "")
 
 
 def changed(place, value):
@@ -187,10 +343,13 @@ def changed(place, value):
         ("h.npz", lambda f: np.savez(f, a=H, b=H), r"a \(12, 6, 4\), b .*channels.variable"),
         ("h.npy", lambda f: np.save(f, LAST), r"ambiguous.*\[chip, user, frame\] for 12 matrices"),
         ("h.npy", lambda f: np.save(f, H.reshape(3, 4, 6, 4)), "channels.axes"),
-        ("h.csv", lambda f: Path(f).write_text("a,b\n1,2"), "line 1"),
-        ("h.csv", lambda f: Path(f).write_text("1,2\n3"), "line 2"),
-        ("h.csv", lambda f: Path(f).write_text("1,2\n#DIV/0!,3\n4,5"), "line 2"),
-        ("h.csv", lambda f: Path(f).write_text("1,2\n(3.5),4"), "negative"),
+        ("h.npy", saved_in_turn, "several np.save calls"),
+        ("h.h5", lambda f: linked(f, "soft"), "H: it is a soft link to /gone"),
+        ("h.mat", lambda f: matlab_7_3(f, c="qd_channel", snr=np.arange(5)), "class qd_channel"),
+        ("h.mat", lambda f: Path(f).write_text("# Created by Octave 7"), "Octave's text.*-v7"),
+        ("h.mat", lambda f: Path(f).write_bytes(b"Octave-1-L\0\1"), "Octave's binary.*-v7"),
+        ("h.mat", lambda f: Path(f).write_bytes(gzip.compress(b"# name: H")), "gzip"),
+        ("h.xlsx", workbook, "spreadsheet.*CSV"),
         ("h.npy", lambda f: None, "No such file"),
     ],
 )

@@ -103,7 +103,9 @@ def test_the_spectrum_predicts_walsh_and_gold_codes(build, trials):
 def test_unequal_column_norms_are_predicted_as_amplitudes():
     rng = np.random.default_rng(1)
     matrices = rng.normal(size=(4, 800, 400)) * rng.uniform(0.5, 1.5, (4, 1, 400))
-    result = on_codes(matrices, 400, detector=["bp", "lmmse", "oamp"])
+    result = on_codes(
+        {"file": matrices, "axes": "frame,chip,user"}, 400, detector=["bp", "lmmse", "oamp"]
+    )
     np.testing.assert_allclose(result.ber_theory, result.ber_simulation, rtol=0.06)
 
 
