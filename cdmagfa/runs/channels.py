@@ -12,7 +12,7 @@ def with_channels(config: Config, draft: Draft, stored: bool) -> tuple[Config, l
     if config.channels is None or stored:
         return config, []
     try:
-        channels, warnings = load_channels(config.channels)
+        channels, warnings = load_channels(config.channels, not config.constellation.is_complex)
     except Problem as problem:
         raise draft.refuse(("channels",), str(problem)) from None
     assert channels.content
@@ -31,12 +31,16 @@ def with_channels(config: Config, draft: Draft, stored: bool) -> tuple[Config, l
             raise draft.refuse(
                 key, f"the channels decide this, so leave it out. {channels.reading}"
             )
-    if channels.content.is_complex and not config.constellation.is_complex:
-        raise draft.refuse(
-            ("modulation",),
-            f"the channels are complex, and {config.modulation} is real; give qpsk or a QAM. For "
-            "real symbols, stack each matrix's real part on its imaginary part",
-        )
     simulation = settings.model_copy(update={"chips": [chips], "column_norms": "known"})
     update = {"channels": channels, "beta": [users / chips], "simulation": simulation}
     return config.model_copy(update=update), warnings
+
+
+def channel_notes(config: Config) -> list[str]:
+    if config.channels:
+        return [config.channels.reading]
+    if config.simulation.spreading == "gaussian" and not config.constellation.is_complex:
+        return [
+            f"With {config.modulation}, gaussian entries are real: this is not Rayleigh fading."
+        ]
+    return []

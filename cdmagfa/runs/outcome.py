@@ -10,6 +10,7 @@ from cdmagfa.engine.work import Finished, Json
 from cdmagfa.model.arrays import Array
 from cdmagfa.report.summary import said_once, wrapped
 from cdmagfa.report.tables import Row, Tables
+from cdmagfa.runs.channels import channel_notes
 from cdmagfa.runs.plan import Plan
 from cdmagfa.storage.records import library_versions
 
@@ -38,8 +39,7 @@ class Outcome:
     def all_notes(self) -> list[str]:
         """The jobs' notes, and the command's."""
         config = self.plan.config
-        reading = [config.channels.reading] if config.channels else []
-        return [*reading, *self.notes, *self.plan.command.notes(config, self.tables)]
+        return [*channel_notes(config), *self.notes, *self.plan.command.notes(config, self.tables)]
 
     def summary(self) -> str:
         blocks = self.plan.command.summary(self.plan.config, self.tables)

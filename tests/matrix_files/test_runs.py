@@ -9,6 +9,8 @@ from support import WHITENED, q_function, reference, uma
 
 import cdmagfa
 from cdmagfa.engine.parcels import Parcels
+from cdmagfa.runs.channels import channel_notes
+from cdmagfa.runs.plan import load_config
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 RUN = "simulate --detector lmmse,bp --modulation qpsk --ebn0-db 4 --stages 2 --trials 3000 --jobs 1"
@@ -62,6 +64,44 @@ def test_a_run_follows_the_content_and_merges_without_the_file(gfa, saved, table
     gfa(f"{RUN} --channels H.npy --out whole --force --no-plot")
     gfa(f"{RUN} --channels H.npy --out edited --no-plot")
     assert table("edited/simulate.csv") == table("whole/simulate.csv") != table("o/simulate.csv")
+
+
+@pytest.mark.parametrize("name", ["uma", "design-uma"])
+def test_a_copy_of_a_bundled_config_finds_its_matrices(gfa, name):
+    Path("mine.yaml").write_text(gfa(f"configs {name}").stdout, "utf-8")
+    command = "design" if "design" in name else "simulate"
+    loaded = load_config(command, "mine.yaml")
+    assert (loaded.config.channel(0).shape, loaded.warnings) == ((240, 64, 16), [])
+    np.save("uma-64x16.npy", uma()[:100])
+    assert load_config(command, "mine.yaml").config.channel(0).shape[0] == 100
+
+
+def test_real_symbols_on_complex_matrices_are_the_real_system_of_twice_the_chips():
+    h = np.random.default_rng(1).standard_normal((3, 2, 2)) @ [1, 1j]
+    settings = {"detector": "zf", "ebn0_db": 4, "stages": 0, "jobs": 1}
+    settings |= {"simulation": {"trials": 50_000}}
+    result = cdmagfa.simulate(channels=h, **settings)
+    assert (result.chips[0], result.beta[0]) == (6, pytest.approx(2 / 6))
+    assert "real system of 6 chips" in " ".join(str(result).split())
+    h /= np.mean(np.sum(abs(h) ** 2, axis=0)) ** 0.5
+    gains = 1 / np.diag(np.linalg.inv((h.conj().T @ h).real))
+    exact = np.mean(q_function(np.sqrt(2 * 10**0.4 * gains)))
+    assert abs(result.ber[0] - exact) < 4 * result.ber_se[0] < 0.1 * exact
+
+
+def test_stacking_by_hand_is_the_same_run():
+    settings = {"detector": "zf", "ebn0_db": 4, "modulation": "4-pam"}
+    h = uma()[:, :8, :4]
+    sets = h, np.concatenate([h.real, h.imag], axis=1)
+    ours, theirs = (load_config("simulate", settings | {"channels": each}).config for each in sets)
+    assert ours.channel(0) == theirs.channel(0)
+
+
+@pytest.mark.parametrize(("modulation", "is_said"), [("bpsk", True), ("qpsk", False)])
+def test_real_gaussian_entries_are_said_not_to_be_rayleigh_fading(modulation, is_said):
+    settings = {"detector": "zf", "beta": 0.5, "ebn0_db": 4, "modulation": modulation}
+    config = load_config("simulate", settings | {"simulation": {"spreading": "gaussian"}}).config
+    assert any("not Rayleigh" in note for note in channel_notes(config)) == is_said
 
 
 def test_a_file_is_found_beside_its_config(gfa, saved):
