@@ -1,16 +1,17 @@
 """The `channels` key: where a user's own matrices are, and how to read them."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from cdmagfa.config import values
-from cdmagfa.config.values import Problem, inside
+from cdmagfa.config.values import Problem, T, inside
 from cdmagfa.model.matrix_set import MatrixSet
 
 AXES = ("frame", "chip", "user", "part")
 _ALIASES = {"antenna": "chip", "matrix": "frame", "batch": "frame"}
+_PLACE = ("file", "variable", "axes")
 _CONTENT = ("digest", "shape", "is_complex", "equal_norms")
 
 
@@ -26,17 +27,22 @@ class Channels:
     """What was read. A record keeps all but the entries, so that merging needs no file."""
     reading: str = ""
     """How the shape was read, in words."""
+    estimate: "Channels | None" = None
+    """Where the receiver's estimates are. They become part of `content`."""
 
     def to_config(self) -> dict[str, Any]:
-        written: dict[str, Any] = {"file": self.source if isinstance(self.source, str) else None}
-        written |= {
-            key: list(names) for key in ("variable", "axes") if (names := getattr(self, key))
-        }
-        written["power_control"] = self.power_control
+        written = self._place() | {"power_control": self.power_control}
+        if self.estimate:
+            written["estimate"] = self.estimate._place()
         if self.content:
-            found = {key: getattr(self.content, key) for key in _CONTENT}
+            keys = (*_CONTENT, "error_power") if self.estimate else _CONTENT
+            found = {key: getattr(self.content, key) for key in keys}
             written["content"] = found | {"shape": list(found["shape"]), "reading": self.reading}
         return written
+
+    def _place(self) -> dict[str, Any]:
+        names = {key: list(getattr(self, key)) for key in _PLACE[1:] if getattr(self, key)}
+        return {"file": self.source if isinstance(self.source, str) else None, **names}
 
 
 def as_mapping(value: Any) -> Any:
@@ -45,24 +51,21 @@ def as_mapping(value: Any) -> Any:
     return value if is_mapping or value is None else {"file": value}
 
 
-def parse_channels(value: Any) -> Channels:
-    given = values.fields(
-        as_mapping(value), ("file", "variable", "axes", "power_control", "content")
-    )
+def parse_channels(value: Any, is_estimate: bool = False) -> Channels:
+    keys = _PLACE if is_estimate else (*_PLACE, "power_control", "estimate", "content")
+    given = values.fields(as_mapping(value), keys)
+
+    def parsed(key: str, parse: Callable[[Any], T]) -> T | None:
+        return None if given.get(key) is None else inside(key, parse, given[key])
+
     if "file" not in given:
         raise Problem("give the matrices' file", "file")
     source = os.fspath(given["file"]) if isinstance(given["file"], os.PathLike) else given["file"]
-    variable, axes = (
-        inside(key, parse, given[key]) if given.get(key) is not None else ()
-        for key, parse in (("variable", _variable), ("axes", _axes))
-    )
-    control = inside("power_control", values.truth, given.get("power_control", False))
-    stored = inside("content", _content, given["content"]) if "content" in given else ()
-    return Channels(source, variable, axes, control, *stored)
-
-
-def _variable(value: Any) -> tuple[str, ...]:
-    return tuple(values.listed(value, values.label, 2))
+    variable = parsed("variable", lambda names: tuple(values.listed(names, values.label, 2))) or ()
+    axes, control = parsed("axes", _axes) or (), parsed("power_control", values.truth) or False
+    content, reading = parsed("content", _content) or (None, "")
+    estimate = parsed("estimate", lambda place: parse_channels(place, is_estimate=True))
+    return Channels(source, variable, axes, control, content, reading, estimate)
 
 
 def _axes(value: Any) -> tuple[str, ...]:
@@ -79,9 +82,8 @@ def _axes(value: Any) -> tuple[str, ...]:
 def _content(value: Any) -> tuple[MatrixSet, str]:
     try:
         count, chips, users = map(int, value["shape"])
-        flags: dict[str, Any] = {key: values.truth(value[key]) for key in _CONTENT[2:]}
-        return MatrixSet(digest=str(value["digest"]), shape=(count, chips, users), **flags), value[
-            "reading"
-        ]
+        known: dict[str, Any] = {key: values.truth(value[key]) for key in _CONTENT[2:]}
+        known |= {"digest": str(value["digest"]), "error_power": float(value.get("error_power", 0))}
+        return MatrixSet(shape=(count, chips, users), **known), value["reading"]
     except (LookupError, TypeError, ValueError):
         raise Problem("a run writes this for its record; remove the key") from None

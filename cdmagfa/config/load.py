@@ -97,17 +97,20 @@ class Draft:
         stem = stem.lstrip(".~ ")[: limits.NAME_LENGTH] or "run"
         # Keys that start with x- are free, to hold anchors.
         self.settings = {"name": stem} | {k: v for k, v in settings.items() if k[:2] != "x_"}
-        if channels := as_mapping(self.settings.get("channels")):
-            if isinstance(file := channels.get("file"), str):
-                channels["file"] = located(file, path.parent)
-            self.settings["channels"] = channels
+        holder = self.settings
+        for key in ("channels", "estimate"):  # The second lies within the first.
+            if place := as_mapping(holder.get(key)):
+                if isinstance(file := place.get("file"), str):
+                    place["file"] = located(file, path.parent)
+                holder[key] = place
+                holder = place
 
     def assign(self, location: Location, value: Any, origin: str) -> None:
         if len(location) == 1 and location[0] in SECTIONS and isinstance(value, Mapping):
             for key, item in value.items():
                 self.assign((*location, canonical_key(key)), item, origin)
             return
-        value = as_mapping(value) if location == ("channels",) else value
+        value = as_mapping(value) if location[-1] in ("channels", "estimate") else value
         parent = self.settings.get(str(location[0]))
         if len(location) > 1 and parent is not None and not isinstance(parent, Mapping):
             problem = f"{location[0]} has no keys of its own here; set it whole"

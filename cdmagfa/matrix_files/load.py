@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
@@ -23,26 +24,43 @@ from cdmagfa.model.matrix_set import MatrixSet
 _ENTRIES_AT_ONCE = 1 << 20
 _EQUAL_POWERS = 1e-3
 _WIDEST_RANGE = 1e-12
+_LARGE_ERROR = 0.5
+_Layouts = dict[tuple[int, ...], Axes]
+"""How each shape was read, so that estimates of the true matrices' shape are read alike."""
 
 
 def load_channels(channels: Channels, real_symbols: bool = False) -> tuple[Channels, list[str]]:
     """With their content, and warnings. Raises Problem."""
-    warnings: list[str] = []
-    channels, matrices, norms = _read(channels, warnings)
-    reading = channels.reading
-    if real_symbols and matrices.dtype.kind == "c":
+    warnings, layouts = list[str](), _Layouts()
+    channels, true, norms = _read(channels, "channels", layouts, warnings)
+    sets, place, reading = [true], channels.estimate, channels.reading
+    if place:
+        place, estimates, _ = _read(place, "channels.estimate", layouts, warnings)
+        reading += f" For the estimates: {place.reading}"
+        if estimates.shape != true.shape:
+            raise Problem(f"channels.estimate must have the true matrices' shape. {reading}")
+        sets = [x.astype(np.result_type(true, estimates), copy=False) for x in (true, estimates)]
+    if real_symbols and sets[0].dtype.kind == "c":
         # [Re y; Im y] = [Re S; Im S] b + n keeps each column's energy, and the noise of each part.
-        matrices = np.concatenate([matrices.real, matrices.imag], axis=1)
-        reading += (
-            f" The symbols are real, so this is the real system of {matrices.shape[1]} chips, with "
-            "the real parts above the imaginary; chips and beta count those."
-        )
-    content = _scaled_set(matrices, norms, channels.power_control)
-    return replace(channels, content=content, reading=reading), warnings
+        sets = [np.concatenate([each.real, each.imag], axis=1) for each in sets]
+        reading += f" Real symbols make it the real system of {sets[0].shape[1]} chips, Re over Im."
+    content = _scaled_set(sets, norms, channels.power_control)
+    error = f"{10 * math.log10(content.error_power):.1f} dB" if content.error_power else "zero"
+    reading += f" The estimates' error is {error}." * bool(place)
+    if content.error_power > _LARGE_ERROR:
+        advice = "check that they have the true matrices' order and scale"
+        warnings.append(f"the estimates' error, {error}, is as large as the channel; {advice}")
+    return replace(channels, content=content, reading=reading, estimate=place), warnings
 
 
-def _read(channels: Channels, warnings: list[str]) -> tuple[Channels, Array, Array]:
+def _read(
+    channels: Channels, key: str, layouts: _Layouts, warnings: list[str]
+) -> tuple[Channels, Array, Array]:
     """With its reading; the matrices [frame, chip, user] at the file's scale; and their norms."""
+
+    def said(text: object) -> str:
+        return printable(f"{where}: " + re.sub(r"channels(?=\.(axes|variable))", key, str(text)))
+
     source, doubts = channels.source, list[str]()
     if source is None:
         raise Problem("the matrices were an array; give it, or their file, again")
@@ -54,25 +72,24 @@ def _read(channels: Channels, warnings: list[str]) -> tuple[Channels, Array, Arr
             parts = held.choose(listed, channels.variable, doubts)
             shape = parts[0].shape
             _check_size(shape, sum(part.item_bytes for part in parts))
-            axes, doubt = name_axes(parts[0], channels.axes)
-            matrices = _arranged(parts, axes)
+            axes, doubt = name_axes(parts[0], named := channels.axes or layouts.get(shape, ()))
+            matrices, layouts[shape] = _arranged(parts, axes), axes
         norms = _column_norms(matrices, channels.power_control)
     except Problem as problem:
-        raise Problem(printable(f"{where}: {problem}")) from None
+        raise Problem(said(problem)) from None
     except MemoryError:
-        raise Problem(f"{where}: it does not fit in memory; keep fewer matrices") from None
+        raise Problem(said("it does not fit in memory; keep fewer matrices")) from None
     except Exception as error:  # Each library has its own errors for a bad file.
         if isinstance(error, OSError) and error.strerror and error.errno:
             raise Problem(f"cannot read {path}: {error.strerror}") from error
-        raise Problem(printable(f"{where}: it is damaged or cut short ({error})")) from error
-    doubts += [doubt, *entry_doubts(matrices, bool(channels.axes))]
+        raise Problem(said(f"it is damaged or cut short ({error})")) from error
+    warnings += map(said, filter(None, [*doubts, doubt, *entry_doubts(matrices, bool(named))]))
     names = " + j ".join(part.name for part in parts)
     kind = "complex" if matrices.dtype.kind == "c" else "real"
     title = f"{where} ({names})" if names else where
     reading = f"Read {title} {shape} as [{', '.join(axes)}]: {described(shape, axes)}, {kind}."
     if skipped := [each for each in listed if each not in parts and not channels.variable]:
         reading += f" Skipped {held.shown(skipped)}."
-    warnings += [printable(f"{where}: {each}") for each in doubts if each]
     return replace(channels, source=path and str(path), reading=printable(reading)), matrices, norms
 
 
@@ -129,18 +146,24 @@ def _column_norms(matrices: Array, power_control: bool) -> Array:
     return columns
 
 
-def _scaled_set(matrices: Array, columns: Array, power_control: bool) -> MatrixSet:
-    """Scales in place. The digest is of the entries as they were given."""
-    digest = hashlib.sha256(repr((matrices.shape, matrices.dtype.name, power_control)).encode())
-    for piece in _pieces(matrices):
-        piece += 0.0  # −0 becomes 0.
-        digest.update(piece.astype(piece.dtype.newbyteorder("<"), copy=False).data)
+def _scaled_set(sets: list[Array], columns: Array, power_control: bool) -> MatrixSet:
+    """Scales the true set and any estimates alike, in place. The digest is of them as given."""
+    true, estimates = sets[0], sets[1] if sets[1:] else None
+    digest = hashlib.sha256(repr((true.shape, true.dtype.name, power_control)).encode())
     mean = math.sqrt(np.mean(columns**2))
-    matrices *= 1 / columns[:, None] if power_control else np.float64(1 / mean)
+    for matrices in sets:
+        for piece in _pieces(matrices):
+            piece += 0.0  # −0 becomes 0.
+            digest.update(piece.astype(piece.dtype.newbyteorder("<"), copy=False).data)
+        matrices *= 1 / columns[:, None] if power_control else np.float64(1 / mean)
+    pairs = () if estimates is None else zip(_pieces(true), _pieces(estimates), strict=True)
+    error = sum(np.sum(abs(b - a).astype(float) ** 2) for a, b in pairs)
     return MatrixSet(
         digest=digest.hexdigest()[:32],
-        shape=matrices.shape,
-        is_complex=matrices.dtype.kind == "c",
+        shape=true.shape,
+        is_complex=true.dtype.kind == "c",
         equal_norms=power_control or bool(np.ptp(columns) < _EQUAL_POWERS * mean),
-        entries=matrices,
+        entries=true,
+        estimates=estimates,
+        error_power=float(error / columns.size),
     )

@@ -35,13 +35,17 @@ class MatrixSet(Channel):
 
     spreading: str = "file"
     digest: str
-    """Of the entries."""
+    """Of the entries, and of their estimates."""
     shape: tuple[int, int, int]
     """The matrices, chips and users."""
     is_complex: bool
     equal_norms: bool
     entries: Array | None = field(default=None, compare=False, repr=False)
     """None where stored work is only merged."""
+    estimates: Array | None = field(default=None, compare=False, repr=False)
+    """What the receiver gets in place of the entries, at their scale."""
+    error_power: float = 0.0
+    """The mean of |estimate − true|² over the whole set's columns."""
 
     @property
     def matrices(self) -> Array:
@@ -55,19 +59,17 @@ class MatrixSet(Channel):
         """Some of the matrices, at the whole set's scale."""
         if len(rows) == self.shape[0]:
             return self
-        entries = None if self.entries is None else self.entries[rows.start : rows.stop]
+        cut = slice(rows.start, rows.stop)
+        entries, estimates = (None if x is None else x[cut] for x in (self.entries, self.estimates))
         digest, shape = f"{self.digest}[{rows.start}:{rows.stop}]", (len(rows), *self.shape[1:])
-        return replace(self, digest=digest, shape=shape, entries=entries)
+        return replace(self, digest=digest, shape=shape, entries=entries, estimates=estimates)
 
     def sample(self) -> Array:
         """All the matrices in double precision, or if that is slow some from all over the set."""
         count, chips, users = self.shape
-        wanted = min(
-            count, _SURVEY_MATRICES, math.ceil(_SURVEY_WORK / (users**2 * (chips + users)))
-        )
-        chosen = np.sort(
-            np.random.default_rng(0).choice(count, max(wanted, min(count, 4)), replace=False)
-        )
+        affordable = max(4, math.ceil(_SURVEY_WORK / (users**2 * (chips + users))))
+        wanted = min(count, _SURVEY_MATRICES, affordable)
+        chosen = np.sort(np.random.default_rng(0).choice(count, wanted, replace=False))
         return self.matrices[chosen].astype(complex if self.is_complex else float)
 
     def grams(self) -> Array:
