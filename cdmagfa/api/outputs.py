@@ -48,7 +48,9 @@ class Detecting:
 
     def __call__(self, codes: Any, received: Array, amplitudes: Array | None = None) -> list[Array]:
         """Each stage's estimates, fields, bits and LLRs; then what a `Fit` needs."""
-        plain = Reception(self.system, codes, codes.observe(received), amplitudes, self.responses)
+        plain = Reception(
+            self.system, codes, codes.observe(received), amplitudes, self.responses, soft=True
+        )
         reception, results = plain.with_unit_columns(self.users, self.scale), []
         constellation = self.system.constellation
         all_zeros = int(constellation.labels.sum(axis=1).argmax())

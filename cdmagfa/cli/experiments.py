@@ -24,8 +24,8 @@ def _parameters(command: Command) -> list[click.Parameter]:
 
     sweep = "A value, '[a, b]', or FROM:STEP:TO."
     detectors = (
-        "hard-pic, soft-pic, hard-orc-pic, soft-orc-pic, bp, zf, lmmse, oamp, ep, ml or "
-        "single-user. Repeatable."
+        "hard-pic, soft-pic, hard-orc-pic, soft-orc-pic, bp, zf, lmmse, oamp, ep, sic, k-best, "
+        "any width such as 4-best, ml or single-user. Repeatable."
     )
     modulations = "Such as bpsk (the default), qpsk, 4-pam or 16-qam."
     sizes = [

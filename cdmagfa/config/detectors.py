@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from cdmagfa.config import limits, values
-from cdmagfa.config.names import detector_name
+from cdmagfa.config.names import built_in, detector_name
 from cdmagfa.config.values import Problem, inside
 from cdmagfa.model.custom_transfer import PREFIX, custom_transfer
-from cdmagfa.model.detectors import BUILT_IN, GenericRule
+from cdmagfa.model.detectors import GenericRule
 from cdmagfa.model.receiver import Receiver
 from cdmagfa.model.transfer import TRANSFERS, Transfer
 
@@ -61,7 +61,7 @@ def parse_detectors(value: Any) -> list[Detector]:
 def _detector(value: Any) -> Detector:
     if not isinstance(value, Mapping):
         name = detector_name(value)
-        return Detector(name, BUILT_IN[name])
+        return Detector(name, built_in(name))
     given = values.fields(value, _KEYS)
     name = inside("name", values.label, given.get("name", "generic"))
     if "transfer" not in given:

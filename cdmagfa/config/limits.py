@@ -30,6 +30,8 @@ BER = (1e-300, 0.49)
 TARGETS = 16
 CHANNEL_BYTES = 4 << 30
 """Of a file's matrices, once they are decompressed."""
+PATHS = 4096
+"""Of K-best."""
 FRAME_SECONDS = 60
 DESIGN_ORDER = 2048
 """The real users of a file's matrix, in a design."""

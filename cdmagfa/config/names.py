@@ -3,17 +3,35 @@
 import re
 from typing import Any
 
-from cdmagfa.config import values
+from cdmagfa.config import limits, values
 from cdmagfa.config.values import Problem
 from cdmagfa.model.constellations import CONSTELLATIONS
 from cdmagfa.model.detectors import BUILT_IN
+from cdmagfa.model.receiver import Receiver
+from cdmagfa.model.searches import KBest
+from cdmagfa.model.transfer import SIGN
 
 _DETECTORS = {"amp": "bp", "lama": "bp", "decorrelator": "zf", "mmse": "lmmse", "vamp": "oamp"}
+_DETECTORS |= {"mmse_sic": "sic", "v_blast": "sic", "vblast": "sic"}
+_WIDTHS = {"sic": 1, "k-best": 16}
 _MODULATIONS = {"2pam": "bpsk", "2psk": "bpsk", "4qam": "qpsk", "4psk": "qpsk"}
 
 
 def detector_name(value: Any) -> str:
-    return values.choice(_DETECTORS.get(values.canonical_key(value), value), BUILT_IN, "detector")
+    word = values.canonical_key(value)
+    if not (found := re.fullmatch(r"(\d{1,30})_?best", word)):
+        return values.choice(_DETECTORS.get(word, value), [*BUILT_IN, *_WIDTHS], "detector")
+    if not 1 <= (width := int(found[1])) <= limits.PATHS:
+        raise Problem(
+            f"K-best keeps 1 to {limits.PATHS} paths, and {width:,} would cost {width / 2:,.0f} "
+            "products with W for each frame; for the exact search, use ml"
+        )
+    return f"{width}-best"
+
+
+def built_in(name: str) -> Receiver:
+    """For a name that `detector_name` gave."""
+    return BUILT_IN.get(name) or KBest(SIGN, _WIDTHS.get(name) or int(name.removesuffix("-best")))
 
 
 def modulation_name(value: Any) -> str:

@@ -34,6 +34,8 @@ class Estimator(ABC):
     """κ."""
     column: Coefficient = 1.0
     """The part of a that is a column's norm. A transfer that ignores a acts on u over this."""
+    evidence: list[Array] | None = None
+    """ℓ of each level, where a search gives it and the fields are only decisions."""
 
     @abstractmethod
     def __call__(self, fields: Array) -> Array:
@@ -57,6 +59,8 @@ class Estimator(ABC):
 
     def log_likelihoods(self, fields: Array) -> list[Array]:
         """ℓ of each level."""
+        if self.evidence:
+            return self.evidence
         drive = self.sharpness * self.amplitude * fields + self.prior_field
         curvature = self.sharpness * self.signal_gain * self.amplitude**2 / 2
         return [level * (drive - level * curvature) for level in self.constellation.levels.tolist()]

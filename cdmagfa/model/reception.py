@@ -58,6 +58,16 @@ class Inverse(NamedTuple):
         return self.share / (sigma2 * self.diagonal)
 
 
+class Search(NamedTuple):
+    """What `model.searches` asks of a tree."""
+
+    levels: Array
+    prior_field: float
+    ridge: float
+    width: int | None
+    """The paths to keep, or None for the exact search."""
+
+
 class KnownCodes(Codes, Protocol):
     """Codes whose entries are at hand."""
 
@@ -73,7 +83,10 @@ class KnownCodes(Codes, Protocol):
 
     def invert(self, ridge: Coefficient) -> Inverse: ...
 
-    def nearest(self, matched: Array, points: Array, costs: Array, ridge: float) -> Array: ...
+    def search(
+        self, search: Search, matched: Array, scales: Array, soft: bool
+    ) -> tuple[Array, list[Array] | None]:
+        """From h/σ and a/σ, the cheapest path's b. If `soft`, a list also gives each level's ℓ."""
 
 
 class Detected(NamedTuple):
@@ -98,6 +111,8 @@ class Reception:
     """a b, for a genie."""
     columns: Coefficient = 1.0
     """The norms that were taken out of S."""
+    soft: bool = False
+    """Whether LLRs will be asked for."""
 
     @property
     def matrix(self) -> KnownCodes:
@@ -113,8 +128,8 @@ class Reception:
         )
         amplitudes = norms if isinstance(self.believed, float) else norms * self.believed
         symbols = None if self.symbols is None else norms * self.symbols
-        codes = self.matrix.normalised()
-        return Reception(system, codes, self.received, amplitudes, self.responses, symbols, norms)
+        unit = replace(self, system=system, codes=self.matrix.normalised(), columns=norms)
+        return replace(unit, amplitudes=amplitudes, symbols=symbols)
 
     @property
     def believed(self) -> Coefficient:

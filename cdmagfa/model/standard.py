@@ -5,7 +5,7 @@ mean m and variance σ²/Λ. Then 1/τ = diag(C W) / (σ² diag C).
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from cdmagfa.model.arrays import Coefficient, frame_means, library_of
 from cdmagfa.model.receiver import Conditions, Cost, Receiver
 from cdmagfa.model.reception import FAINT, Detected, Reception
 from cdmagfa.model.recursion import A, Recursion
+from cdmagfa.model.searches import MaximumLikelihood
 from cdmagfa.model.system import System
 from cdmagfa.model.transfer import SIGN, TANH
 
@@ -170,31 +171,6 @@ class ExpectationPropagation(Recursion):
                 (stage.estimates * sure - fields * heard) / amplitudes - shifts
             )
             precisions = (1 - step) * precisions + step * (sure - heard)
-
-
-class MaximumLikelihood(Recursion):
-    """The likeliest vector under the receiver's prior, by an exact sphere search."""
-
-    has_stages = gives_llrs = False
-    largest_order = 128
-    is_revised = True
-
-    @property
-    def in_lanes(self) -> bool:
-        return False
-
-    def cost(self, stages: int) -> Cost:
-        return Cost(0, 1, 20)  # and a search, whose length depends on the noise
-
-    def run(self, reception: Reception, stages: int) -> Iterator[Detected]:
-        system, matched = reception.system, reception.matched()
-        levels = system.constellation.levels
-        points = np.multiply.outer(np.broadcast_to(reception.believed, matched.shape), levels)
-        costs = -2 * system.sigma2 * system.users.prior_field * levels
-        # With two levels a ridge adds the same to every vector, and makes the search shorter.
-        ridge = system.sigma2 * (1 if len(levels) == 2 else 0.02) + 1e-10
-        found = reception.matrix.nearest(matched, points, costs, ridge)
-        yield Detected(found, found, replace(reception.estimator(), prior_field=0.0))
 
 
 STANDARD: dict[str, Receiver] = {

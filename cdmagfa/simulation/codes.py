@@ -1,18 +1,16 @@
 """What the simulation needs of a random S, and NumPy's work on matrices that are at hand."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from cdmagfa.errors import NumericalError
 from cdmagfa.model.arrays import Array, Coefficient
-from cdmagfa.model.reception import FAINT, Codes, Inverse
+from cdmagfa.model.reception import FAINT, Codes, Inverse, Search
 
 T = TypeVar("T")
-NODE_LIMIT = 50_000_000
-"""Of one frame's sphere search."""
 SINGULAR = 0.1 / FAINT
 """An inverse this large is that of the ridge alone."""
 _KEPT_BYTES = 1 << 28
@@ -180,19 +178,28 @@ class DenseCodes:
         is_singular = ridge.max() <= FAINT and inverse.diagonal.max() > SINGULAR / users
         return self._in_eigenbasis(ridge) if is_singular else inverse
 
-    def nearest(self, matched: Array, points: Array, costs: Array, ridge: float) -> Array:
-        """The x among `points[frame, user]` of least xᵀWx − 2hᵀx + Σ costs. Any ridge is exact."""
-        from cdmagfa.kernels.sphere import sphere_search
+    def search(
+        self, search: Search, matched: Array, scales: Array, soft: bool
+    ) -> tuple[Array, list[Array] | None]:
+        from cdmagfa.kernels.trees.breadth import breadth_first
+        from cdmagfa.kernels.trees.depth import depth_first
+        from cdmagfa.kernels.trees.factor import factor
 
-        found = np.zeros(matched.shape)
-        grams = self._real_grams if self._which is None else self._real_grams[self._which]
-        inputs = (np.require(each, float, ["C", "W"]) for each in (grams, matched, points, costs))
-        if not sphere_search()(*inputs, ridge, NODE_LIMIT, found):
-            raise NumericalError(
-                f"the search for one frame passed the limit of {NODE_LIMIT:,} nodes; take fewer "
-                "users or a higher Eb/N0, or use ep"
-            )
-        return found
+        (levels, prior_field, ridge, width), grams = search, self._real_grams
+        matrices = np.arange(len(matched)) % len(grams) if self._which is None else self._which
+        # A frame shares the last one's tree, unless its matrix or its amplitudes differ.
+        new = np.append(True, (np.diff(matrices) != 0) | (scales[1:] != scales[:-1]).any(axis=1))
+        plant = partial(factor, grams, matrices[new], scales[new], ridge)
+        trees = plant() if new.sum() > 1 else self._kept((ridge, scales[0].tobytes()), plant)
+        given = trees, new.cumsum() - 1, np.ascontiguousarray(matched * scales), levels
+        costs = -levels * (ridge * levels + 2 * prior_field)
+        found, evidence = (
+            breadth_first(*given, costs, prior_field, width, soft)
+            if width
+            else (depth_first(*given, costs), None)
+        )
+        nearest = (found - levels[0]) / (levels[1] - levels[0]) + 0.5  # A path holds its rounding.
+        return levels.take(nearest.astype(int)), evidence
 
 
 def _inverse_factors(grams: Array, ridge: Array) -> tuple[Array, Array, Array]:

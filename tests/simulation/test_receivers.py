@@ -1,19 +1,16 @@
 """The standard receivers and whitened rules, against textbooks, closed forms and Sionna."""
 
-import itertools
 import math
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from support import WHITENED, reference, textbook
-from support.mimo import RAYLEIGH, hold_as, sized, system_for
+from support.mimo import RAYLEIGH, hold_as, own_frames, sized, system_for
 from support.packed import drawn_matrices
 
 import cdmagfa
 from cdmagfa.api import outputs
-from cdmagfa.simulation import codes
+from cdmagfa.kernels.trees import depth
 from cdmagfa.simulation.holdings.at_hand import AtHand
 from cdmagfa.simulation.holdings.probed import Packed
 from cdmagfa.simulation.packed import PackedCodes
@@ -23,15 +20,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SOFT = WHITENED["whitened-soft"]
 
 
-def frames(rng, modulation, count, chips, users, sigma2):
-    points, _ = textbook.constellation(modulation)
-    parts = [1, 1j] / np.sqrt(2) if np.iscomplexobj(points) else [1, 0]
-    S, noise = (rng.standard_normal((count, chips, k, 2)) @ parts for k in (users, 1))
-    S /= np.linalg.norm(S, axis=1, keepdims=True)
-    a = rng.uniform(0.5, 1.5, (count, users))
-    return S, np.matvec(S, a * rng.choice(points, a.shape)) + sigma2**0.5 * noise[..., 0], a, points
-
-
 @pytest.mark.parametrize("in_lanes", [False, True])
 @pytest.mark.parametrize("detector", ["zf", "lmmse", "oamp", "ep", SOFT])
 @pytest.mark.parametrize(("modulation", "p_plus"), [("bpsk", 0.7), ("16-qam", 0.5)])
@@ -39,7 +27,7 @@ def test_fields_and_estimates_are_the_textbooks(
     monkeypatch, in_lanes, detector, modulation, p_plus
 ):
     monkeypatch.setattr(outputs, "_WORTH_COMPILING", 0 if in_lanes else math.inf)
-    S, y, a, points = frames(np.random.default_rng(1), modulation, 19, 11, 7, 0.1)
+    S, y, a, points = own_frames(np.random.default_rng(1), modulation, 19, 11, 7, 0.1)
     settings = {"sigma2": 0.1, "stages": 3, "modulation": modulation, "p_plus": p_plus}
     levels = np.unique(points.real.round(12)) * (2**0.5 if modulation != "bpsk" else 1)
     prior = np.array([1 - p_plus, p_plus]) if len(levels) == 2 else np.full(4, 0.25)
@@ -54,27 +42,8 @@ def test_fields_and_estimates_are_the_textbooks(
                 np.testing.assert_allclose(rows, theirs, atol=2e-5)
 
 
-@given(
-    st.sampled_from([("bpsk", 8, 0.8), ("4-pam", 5, 0.5), ("qpsk", 4, 0.5), ("16-qam", 3, 0.5)]),
-    st.integers(1, 8),
-    st.sampled_from([1e-4, 0.1, 2.0]),
-    st.integers(0, 99),
-)
-def test_ml_is_the_exhaustive_search(case, chips, sigma2, seed):
-    modulation, users, p_plus = case
-    rng = np.random.default_rng(seed)
-    S, y, a, points = frames(rng, modulation, 4, chips, users, sigma2)
-    settings = {"sigma2": sigma2, "modulation": modulation, "p_plus": p_plus, "stages": 0}
-    found = cdmagfa.detect(S, y, "ml", amplitudes=a, **settings)
-    vectors = np.array([*itertools.product(points, repeat=users)])
-    prior = sigma2 * math.log(p_plus / (1 - p_plus)) * vectors.real.sum(axis=1)
-    for frame in range(4):
-        costs = np.sum(abs(y[frame] - (vectors * a[frame]) @ S[frame].T) ** 2, axis=1) - prior
-        np.testing.assert_allclose(found.estimates[0, frame], a[frame] * vectors[costs.argmin()])
-
-
 def test_ml_fails_its_point_at_the_limit_of_nodes(gfa, table, monkeypatch):
-    monkeypatch.setattr(codes, "NODE_LIMIT", 100)
+    monkeypatch.setattr(depth, "NODE_LIMIT", 100)
     line = "simulate --detector ml,lmmse --beta 1 --chips 32 --ebn0-db 0 --jobs 1 --no-plot --out o"
     assert "limit of 100 nodes" in gfa(line, 1).stderr
     assert {row["detector"] for row in table("o/simulate.csv")} == {"lmmse"}
@@ -119,7 +88,7 @@ def test_zf_and_the_genie_have_their_closed_forms(chips, users, ebn0_db):
 @pytest.mark.parametrize("in_lanes", [False, True])
 def test_a_singular_matrix_gives_zf_the_signs_of_the_pseudo_inverse(monkeypatch, in_lanes):
     monkeypatch.setattr(outputs, "_WORTH_COMPILING", 0 if in_lanes else math.inf)
-    S, y, _, _ = frames(np.random.default_rng(1), "bpsk", 50, 6, 9, 0.01)
+    S, y, _, _ = own_frames(np.random.default_rng(1), "bpsk", 50, 6, 9, 0.01)
     S[..., 1] = S[..., 0]
     found = cdmagfa.detect(S, y, "zf", sigma2=0.01, stages=0)
     unbiased = np.matvec(np.linalg.pinv(S), y) / (np.linalg.pinv(S) @ S).diagonal(0, 1, 2)

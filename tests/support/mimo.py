@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from cdmagfa.config.detectors import parse_detectors
 from cdmagfa.model.channels import RandomChannel
 from cdmagfa.model.constellations import CONSTELLATIONS
@@ -12,7 +14,7 @@ from cdmagfa.simulation import trials
 from cdmagfa.simulation.detection import run_detector
 from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.frames import symbols_of
-from support import noise_of
+from support import noise_of, textbook
 
 DAMPED = {
     "transfer": "tanh",
@@ -44,6 +46,15 @@ def hold_as(monkeypatch, holding):
 
 def stages_of(system, codes, received, amplitudes, stages, responses=()):
     return run_detector(Reception(system, codes, received, amplitudes, responses), stages)
+
+
+def own_frames(rng, modulation, count, chips, users, sigma2):
+    points, _ = textbook.constellation(modulation)
+    parts = [1, 1j] / np.sqrt(2) if np.iscomplexobj(points) else [1, 0]
+    S, noise = (rng.standard_normal((count, chips, k, 2)) @ parts for k in (users, 1))
+    S /= np.linalg.norm(S, axis=1, keepdims=True)
+    a = rng.uniform(0.5, 1.5, (count, users))
+    return S, np.matvec(S, a * rng.choice(points, a.shape)) + sigma2**0.5 * noise[..., 0], a, points
 
 
 def draw_frames(finite, normals, count):

@@ -14,7 +14,7 @@ from cdmagfa.simulation.stack import fits_lanes
 
 _BATCH_VALUES = 1 << 17
 _DENSE_ENTRIES = 1 << 19
-LANE_BYTES = 64
+_LANE_BYTES = 64
 
 
 class Route(Enum):
@@ -110,9 +110,10 @@ class Holding(ABC):
     def work_bytes(self) -> int:
         """Beyond the batch: to run on matrices at hand, in NumPy or in lanes."""
         finite, order = self.finite, self.finite.frame_dimensions
-        squares = 6 if any(finite.system.rule.cost(finite.stages)[:2]) else 0
-        dense = max(80 * _DENSE_ENTRIES, 8 * order * (4 * self.axes + squares * order))
-        return dense + self.fits_lanes * LANE_BYTES * order * (self.axes + 5 * order)
+        *inverses, products = finite.system.rule.cost(finite.stages)
+        rows = 4 * self.axes + 8 * order * any(inverses) + 4 * products  # K-best keeps its paths.
+        dense = max(80 * _DENSE_ENTRIES, 8 * order * rows)
+        return dense + self.suits_lanes * _LANE_BYTES * order * (self.axes + 5 * order)
 
     @property
     def memory(self) -> int:
@@ -148,9 +149,10 @@ class Holding(ABC):
         finite, order = self.finite, self.finite.frame_dimensions
         if not finite.needs_matrix:
             return self.seconds_to_share
-        matrix = 0.02 * self.inverses * order**3
-        if not self.fits_lanes:
-            matrix += order * self.axes * (0.3 * finite.stages + 0.02 * order * bool(self.inverses))
+        products = finite.system.rule.cost(finite.stages).products
+        matrix = (0.02 if self.suits_lanes else 0.08) * self.inverses * order**3
+        matrix += (not self.suits_lanes) * products * order * (100 + 0.4 * order)
+        matrix += (not self.suits_lanes) * 0.02 * order**2 * self.axes * bool(self.inverses)
         return self.seconds_to_share + 1e-9 * matrix
 
     def out_of_reach(self, seconds: float) -> str:
