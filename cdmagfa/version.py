@@ -1,4 +1,6 @@
-"""The versions that a stored result carries."""
+"""The versions that a stored result carries, and the state of the source at `import cdmagfa`."""
+
+from pathlib import Path
 
 __version__ = "1.2.0"
 
@@ -22,3 +24,10 @@ NUMERICS = {
 NUMERICS["noise"] = NUMERICS["simulation"] + NUMERICS["channel"] - 1
 # A design's search draws the GFA's samples, and scores its rules by both methods.
 NUMERICS["search"] = NUMERICS["simulation"] + NUMERICS["gfa"] - 3
+
+
+def source_stamps() -> dict[Path, int]:
+    return {path: path.lstat().st_mtime_ns for path in Path(__file__).parent.rglob("*.py")}
+
+
+STAMPS_AT_IMPORT = source_stamps()

@@ -5,7 +5,6 @@ whatever bytes it finds. Here a kernel is one file, named by all that its code d
 headed by a checksum. That takes Numba's private calls, so any failure to load or save is a miss.
 """
 
-import ast
 import hashlib
 import os
 import pickle
@@ -23,6 +22,7 @@ import numba
 import numpy as np
 
 from cdmagfa.files import remove_leftovers, write_atomically
+from cdmagfa.version import STAMPS_AT_IMPORT, source_stamps
 
 _PACKAGE = Path(__file__).parents[1]
 _COMPILING = threading.RLock()
@@ -61,32 +61,21 @@ def _digest(*parts: object) -> str:
 
 
 @cache
-def _read(source: Path) -> tuple[str, list[Path]]:
-    """A source file's digest, and the files of this package that it imports."""
-    text, names = source.read_bytes(), []
-    for node in ast.parse(text).body:
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-    ours = [name.split(".") for name in names if name.startswith(f"{_PACKAGE.name}.")]
-    paths = [_PACKAGE.parent.joinpath(*parts).with_suffix(".py") for parts in ours]
-    return _digest(text), [path for path in paths if path.is_file()]
+def _sources() -> str:
+    """A digest of all that a kernel can be traced from."""
+    paths = (path for part in ("kernels", "model") for path in (_PACKAGE / part).rglob("[!.]*.py"))
+    return _digest([path.read_bytes() for path in sorted(paths)])
 
 
 def _ingredients(value: Any) -> Iterator[object]:
-    """A function's name, its module with all that this imports, and the values it closes over."""
+    """A function's name, its source and that of all kernels, and the values it closes over."""
     value = getattr(value, "__wrapped__", value)
     if not isinstance(value, FunctionType):
         # The pickle of a Numba type holds a number that differs between processes.
         yield repr(value) if isinstance(value, numba.types.Type) else pickle.dumps(value)
         return
-    yield value.__qualname__, value.__code__.co_firstlineno
-    sources = list(dict.fromkeys([Path(value.__code__.co_filename), Path(__file__)]))
-    for source in sources:
-        digest, imported = _read(source)
-        sources += [path for path in dict.fromkeys(imported) if path not in sources]
-        yield digest
+    code = value.__code__
+    yield value.__qualname__, code.co_firstlineno, Path(code.co_filename).read_bytes(), _sources()
     for cell in value.__closure__ or ():
         yield from _ingredients(cell.cell_contents)
 
@@ -127,8 +116,10 @@ def compile_kernel(function: Callable[..., Any], signature: str, for_c: bool = F
     renamed = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
     with suppress(Exception):
         renamed.__qualname__ = f"{function.__name__}_{_digest(signature, *_ingredients(function))}"
-        store = _CheckedFile(cache_folder() / f"{renamed.__qualname__}.nbc")
-        return _compile(renamed, signature, store, for_c)
+        # The name is of the source on disk, which after an upgrade is not the code that is loaded.
+        if source_stamps() == STAMPS_AT_IMPORT:
+            store = _CheckedFile(cache_folder() / f"{renamed.__qualname__}.nbc")
+            return _compile(renamed, signature, store, for_c)
     return _compile(renamed, signature, None, for_c)
 
 

@@ -1,7 +1,8 @@
-import importlib
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
 import pytest
@@ -63,20 +64,20 @@ def test_closures_of_one_function_are_kept_apart():
     assert answers == [(2, 0), (3, 0), (2, 1), (3, 1)]
 
 
-def test_a_change_two_imports_away_compiles_anew(tmp_path, monkeypatch):
-    package = tmp_path / "toy"
-    package.mkdir()
-    (package / "middle.py").write_text("from toy import far\nSTEP = far.STEP")
-    (package / "near.py").write_text("from toy.middle import STEP\nadd = lambda x: x + STEP")
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(compiler, "_PACKAGE", package)
-    for step, expected in [(1, (2, 0)), (1, (2, 1)), (10, (11, 0))]:
-        (package / "far.py").write_text(f"STEP = {step}")
-        compiler._read.cache_clear()
-        assert answer_and_hits(importlib.import_module("toy.near").add) == expected
-        for name in ("toy", "toy.near", "toy.middle", "toy.far"):
-            del sys.modules[name]
-    compiler._read.cache_clear()
+def test_a_change_to_the_source_compiles_anew_though_a_live_process_has_the_old():
+    shutil.copytree(compiler._PACKAGE, "copy/cdmagfa", ignore=shutil.ignore_patterns("*.pyc"))
+    Path("copy/cdmagfa/model/step.py").write_text("STEP = 1")
+    Path("copy/script.py").write_text(
+        "import sys, pathlib\n"
+        "from cdmagfa.model import step\n"
+        "if sys.argv[1:]: pathlib.Path(step.__file__).write_text(f'STEP = {sys.argv[1]}')\n"
+        "from cdmagfa.kernels.compiler import compile_kernel\n"
+        "kernel = compile_kernel(lambda value: value + step.STEP, 'i8(i8)')\n"
+        "print(kernel(1), sum(kernel.stats.cache_hits.values()))"
+    )
+    for pulled, expected in [([], "2 0"), (["10"], "2 0"), ([], "11 0")]:
+        command = [sys.executable, "-B", "copy/script.py", *pulled]
+        assert subprocess.check_output(command, text=True).strip() == expected
 
 
 def test_kernels_run_with_nowhere_to_cache(tmp_path, monkeypatch):
