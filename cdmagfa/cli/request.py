@@ -147,7 +147,7 @@ def conclude(outcome: Outcome, folder: Path, files: list[str], quiet: bool, chec
 
 def _describe(plan: Plan, options: Options) -> str:
     needs = estimate(plan.jobs, options.shard)
-    fit = budget(needs, options.jobs)
+    fit = budget(plan, needs, options.jobs)
     verdict = f"{fit.workers}" if fit.workers else "0 (it does not fit in memory here)"
     lines = {
         "points": f"{plan.point_count:,}",

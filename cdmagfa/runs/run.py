@@ -10,6 +10,7 @@ from cdmagfa.engine.backends import Backend, LocalBackend
 from cdmagfa.engine.estimate import Estimate, estimate
 from cdmagfa.engine.graph import Graph
 from cdmagfa.engine.ledger import Ledger
+from cdmagfa.engine.parcels import Parcels
 from cdmagfa.engine.resources import INTERPRETER_BYTES, format_bytes
 from cdmagfa.engine.runner import Listener, Runner
 from cdmagfa.engine.shard import Shard
@@ -44,15 +45,18 @@ class Budget:
     memory: int
 
 
-def budget(needs: Estimate, jobs: int | None) -> Budget:
+def budget(plan: Plan, needs: Estimate, jobs: int | None) -> Budget:
     wanted, memory = jobs or resources.allotted_cores(), resources.allotted_memory()
-    workers = min(wanted, resources.workers_that_fit(needs.memory, memory))
-    return Budget(wanted, workers, needs.memory + INTERPRETER_BYTES, memory)
+    # A Dask worker holds its own copy of a set. Local ones share one, and this process has its own.
+    shared = sum(Parcels(len).pack(own.content)[1]) if (own := plan.config.channels) else 0
+    alone, apart = (resources.workers_that_fit(needs.memory, memory - x) for x in (0, shared))
+    workers = min(wanted, max(apart, min(alone, 1)))
+    return Budget(wanted, workers, needs.memory + INTERPRETER_BYTES + shared, memory)
 
 
 def _local_backend(plan: Plan, needs: Estimate, jobs: int | None, listener: Listener) -> Backend:
     plan.command.check_machine(plan.config)
-    fit = budget(needs, jobs)
+    fit = budget(plan, needs, jobs)
     demand = (
         f"{needs.largest} needs about {format_bytes(fit.worker_bytes)} of memory for each "
         f"worker, and {format_bytes(fit.memory)} is available"

@@ -1,7 +1,9 @@
 import os
+import re
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import psutil
 import pytest
 from support import SMALL
@@ -99,3 +101,19 @@ def test_fewer_units_run_at_once_as_they_grow():
     backend = LocalBackend(workers=4, memory=2000 << 20)
     backend.expect(100)
     assert [backend.capacity(size << 20) for size in (100, 300, 600, 1500)] == [8, 3, 2, 1]
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_a_set_counts_for_each_dask_worker_and_once_for_the_local_ones(gfa, monkeypatch, order):
+    def dry_run(count):
+        matrices = np.random.default_rng(1).standard_normal((count, 64, 16), np.float32)
+        np.save("H.npy", np.asarray(matrices, order=order))
+        line = "simulate --channels H.npy --detector bp --ebn0-db 4 --jobs 8 --dry-run"
+        found = re.search(r"per worker: (\d+) MB.*workers: +(\d+)", gfa(line).stdout, re.S)
+        return int(found[1]), int(found[2])
+
+    worker, _ = dry_run(100)
+    for spare, workers in (20e6, 2), (60e6, 3):
+        room = resources.INTERPRETER_BYTES + 3 * worker * 10**6 + int(spare)
+        monkeypatch.setattr(resources, "allotted_memory", lambda room=room: room)
+        assert dry_run(10_000) == (pytest.approx(worker + 41, abs=1), workers)
