@@ -80,12 +80,13 @@ def text_table(table: str, rows: list[Row], shown: str, headed: bool = True) -> 
     wanted = [*(name for name in POINT if name not in shown.split()), *shown.split()]
     settings = [name for name in wanted if name in (*POINT, "chips", "method", "trials", "stages")]
     settings = [name for name in settings if name != "beta" or name not in shown.split()]
-    constant = set(settings) - set(varying(rows, settings))
+    staged = [row["stage"] for row in rows if row.get("stage") is not None]
+    constant = set(settings) - set(varying(rows, settings)) | (set() if staged else {"stage"})
     lines, total = [heading(rows, settings)] * headed, len(rows)
-    if total > MOST_ROWS and "stage" in rows[0]:
-        last = max(row["stage"] for row in rows)
-        every = math.ceil((last + 1) / max(1, MOST_ROWS * (last + 1) // total))
-        rows = [row for row in rows if (last - row["stage"]) % every == 0]
+    if total > MOST_ROWS and staged:
+        last, room = max(staged), MOST_ROWS - (total - len(staged))
+        every = math.ceil((last + 1) / max(1, room * (last + 1) // len(staged)))
+        rows = [row for row in rows if row["stage"] is None or (last - row["stage"]) % every == 0]
     rows = rows[:MOST_ROWS]
     columns = [name for name in wanted if name not in constant and any(name in row for row in rows)]
     lines.append(

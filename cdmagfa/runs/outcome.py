@@ -42,7 +42,13 @@ class Outcome:
         return [*reading, *self.notes, *self.plan.command.notes(config, self.tables)]
 
     def summary(self) -> str:
-        blocks = self.plan.command.summary(self.plan.config, self.tables)
+        config, tables = self.plan.config, {}
+        # A detector with no stages has the same row at each. One is shown, with no number.
+        unstaged = {d.name: {"stage": None} for d in config.detector if not d.rule.has_stages}
+        for name, rows in self.tables.items():
+            kept = (row for row in rows if row["detector"] not in unstaged or not row.get("stage"))
+            tables[name] = [row | unstaged.get(row["detector"], {}) for row in kept]
+        blocks = self.plan.command.summary(config, tables)
         return "\n\n".join(filter(None, [*blocks, "\n".join(map(wrapped, self.all_notes))]))
 
     def add_rows(self, table: str, rows: list[Row]) -> None:

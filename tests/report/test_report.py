@@ -132,3 +132,17 @@ def test_a_letter_that_no_font_has_is_warned_of(gfa, monkeypatch):
     assert "the letters 実験" in gfa(line.format("実験")).stderr
     # DejaVu Sans lacks the script g, which Matplotlib's STIX fonts have.
     assert "warning" not in gfa(line.format("опытℊ")).stderr
+
+
+@pytest.mark.parametrize("command", ["simulate", "theory", "compare"])
+@pytest.mark.parametrize("stages", [10, 93])
+def test_a_detector_with_no_stages_has_one_row_in_the_summary(gfa, table, command, stages):
+    line = f"{command} --beta 0.25 --ebn0-db 2 --stages {stages} --no-plot --jobs 1"
+    line += " --set simulation.chips=16 --set theory.method=de --detector"
+    alone = gfa(f"{line} zf --out alone").stdout.split("\n\n")[0]
+    assert len(alone.splitlines()) == 3
+    assert "stage" not in alone
+    assert len(table(f"alone/{command}.csv")) == stages + 1
+    mixed = [row.split() for row in gfa(f"{line} [zf,bp,lmmse]").stdout.splitlines() if row]
+    assert [row[0] for row in mixed if row[0] in ("zf", "lmmse")] == ["zf", "lmmse"]
+    assert any(row[0] == "bp" and str(stages) in row for row in mixed)
