@@ -40,9 +40,16 @@ class Baselines(Curves):
             raise draft.refuse(("users", "known"), problem)
 
     def jobs(self, config: Config) -> Jobs:
-        from cdmagfa.commands.jobs.states import baselines_jobs
+        from cdmagfa.commands.jobs.check import check_jobs
+        from cdmagfa.commands.jobs.points import points
+        from cdmagfa.commands.jobs.states import baselines_jobs, theory_job
+        from cdmagfa.config.detectors import parse_detectors
 
-        return baselines_jobs(config)
+        # OAMP stands in for the optimal detector, whose fixed points it shares.
+        detectors = parse_detectors(["zf", "lmmse", "oamp"])
+        own = config.model_copy(update={"detector": detectors, "sigma2": ["matched"], "stages": 5})
+        jobs = [theory_job(own, p, method) for p in points(own) for method in p.system.predictions]
+        return [*baselines_jobs(config), *check_jobs(own, jobs)]
 
     def figures(self, tables: Tables, arrays: Arrays) -> Figures:
         from cdmagfa.report.plots import states

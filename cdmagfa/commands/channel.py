@@ -46,8 +46,10 @@ class Channel(Command):
 
     def jobs(self, config: Config) -> Jobs:
         from cdmagfa.commands.jobs.channel import channel_jobs
+        from cdmagfa.commands.jobs.check import check_jobs
 
-        return channel_jobs(config)
+        jobs = channel_jobs(config)
+        return [*jobs, *check_jobs(config, [job.theory for job in jobs])]
 
     def figures(self, tables: Tables, arrays: Arrays) -> Figures:
         from cdmagfa.report.plots import channel

@@ -50,7 +50,7 @@ class Compare(Curves):
     def jobs(self, config: Config) -> Jobs:
         from cdmagfa.commands.jobs.simulation import simulation_jobs
 
-        return [*simulation_jobs(config), *Theory().jobs(config)]
+        return [*simulation_jobs(config), *Theory().jobs(config, simulated=True)]
 
     def derive(self, config: Config, tables: Tables) -> Tables:
         from cdmagfa.report.comparison import compare_rows, extrapolation_rows

@@ -33,7 +33,7 @@ class Simulate(Curves):
         from cdmagfa.commands.jobs.simulation import simulation_jobs
         from cdmagfa.commands.jobs.states import baselines_jobs
 
-        # Only the plots of a sweep show baselines, and on a file they would need its warnings.
+        # Only the plots of a sweep show baselines, and on a file they would need a check.
         baselines = [] if config.channels else baselines_jobs(config)
         return [*simulation_jobs(config), *(baselines if len(baselines) > 1 else [])]
 

@@ -34,23 +34,13 @@ class Theory(Curves):
                 ("detector",), f"there is {_lack(predicted)}; gfa simulate runs any detector"
             )
 
-    def jobs(self, config: Config) -> Jobs:
-        from cdmagfa.commands.jobs.gfa import gfa_job
-        from cdmagfa.commands.jobs.states import (
-            DensityEvolutionJob,
-            FromBaselineJob,
-            baselines_jobs,
-        )
+    def jobs(self, config: Config, simulated: bool = False) -> Jobs:
+        from cdmagfa.commands.jobs.check import check_jobs
+        from cdmagfa.commands.jobs.states import baselines_jobs, theory_job
 
-        exact = {"de": DensityEvolutionJob, "baseline": FromBaselineJob}
-        for point, methods in predictions(config).items():
-            for method in methods:
-                yield (
-                    exact[method](point, config.stages)
-                    if method in exact
-                    else gfa_job(config, point)
-                )
-        yield from baselines_jobs(config)
+        found = predictions(config)
+        jobs = [theory_job(config, point, method) for point in found for method in found[point]]
+        return [*jobs, *baselines_jobs(config), *check_jobs(config, jobs, simulated)]
 
     def notes(self, config: Config, tables: Tables) -> list[str]:
         predicted, notes = predictions(config), []

@@ -68,7 +68,8 @@ def assemble(plan: Plan, record: Json, jobs: list[TableJob], graph: Graph) -> Ou
         elif not isinstance(state, Finished):
             outcome.unfinished.append(str(job))
         else:
-            outcome.add_rows(job.table, state.rows)
+            if job.has_rows:
+                outcome.add_rows(job.table, state.rows)
             outcome.files |= state.files
             outcome.notes += state.notes
             outcome.warnings += state.warnings

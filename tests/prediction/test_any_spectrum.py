@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support import WHITENED, reference
-from support.codes import gold, multipath_walsh, sparse_signatures
+from support.codes import gold, multipath_walsh
 from support.systems import NEAR_FAR, matched
 
 import cdmagfa
@@ -105,20 +105,6 @@ def test_unequal_column_norms_are_predicted_as_amplitudes():
     matrices = rng.normal(size=(4, 800, 400)) * rng.uniform(0.5, 1.5, (4, 1, 400))
     result = on_codes(matrices, 400, detector=["bp", "lmmse", "oamp"])
     np.testing.assert_allclose(result.ber_theory, result.ber_simulation, rtol=0.06)
-
-
-@pytest.mark.parametrize(
-    ("build", "words"),
-    [
-        (lambda: sparse_signatures(512, 350), "sparse"),
-        (lambda: multipath_walsh(32, 16), "too few"),
-        (lambda: np.stack([multipath_walsh(256, 192), multipath_walsh(256, 192, [1])]), "spectra"),
-        (lambda: multipath_walsh(512, 384, scrambled=False), "users of a matrix differ"),
-    ],
-)
-def test_channels_that_the_theory_misses_are_warned_of(build, words):
-    with pytest.warns(UserWarning, match=f"may be far off.*{words}"):
-        cdmagfa.baselines(channels=build(), ebn0_db=7)
 
 
 def test_channel_takes_a_file_and_stationary_says_that_it_cannot():

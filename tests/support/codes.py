@@ -27,6 +27,13 @@ def gold(users):
     return np.transpose(codes) / 1023**0.5
 
 
+def banded(chips, users, width):
+    """Each user has this many neighbouring chips."""
+    signs = np.random.default_rng(1).choice([-1, 1], (chips, users))
+    offsets = (np.arange(chips)[:, None] - np.arange(users) * chips // users) % chips
+    return signs * (offsets < width) / width**0.5
+
+
 def sparse_signatures(chips, users):
     rng = np.random.default_rng(1)
     return (rng.random((chips, users)).argsort(axis=0) < 4) * rng.choice(

@@ -10,7 +10,6 @@ from cdmagfa.commands.jobs import compute
 from cdmagfa.commands.jobs.gfa import GfaJob, Round, mean_and_error
 from cdmagfa.commands.jobs.points import PointJob
 from cdmagfa.commands.jobs.simulation import SimulationJob, simulation_jobs
-from cdmagfa.commands.jobs.states import baselines_job
 from cdmagfa.config.schema import Config
 from cdmagfa.engine.work import Finished, Job, Json, Pending, Unit, Work
 from cdmagfa.model.arrays import Array
@@ -38,7 +37,7 @@ class ChannelSampleJob(GfaJob):
         """The matrices join all stages, so they come from one round."""
 
     def evaluate(self, work: Work) -> Finished:
-        return Finished([], value=list(self.rounds(work))[-1])
+        return Finished(self._rows(last := list(self.rounds(work))[-1], 0), value=last)
 
 
 @dataclass(frozen=True)
@@ -133,10 +132,7 @@ class ChannelJob(PointJob):
                 f"{self.point}: Σ is singular, so G and Γ are undetermined (NaN in channel.npz) "
                 f"from stage {unknown.argmax()} on."
             )
-        warnings = sampled.warnings
-        if self.point.system.channel.label:  # Its baselines say whether the theory suits a file.
-            warnings = warnings + work.need(baselines_job(self.point))[0].warnings
-        return Finished(rows, notes, warnings, arrays)
+        return Finished(rows, notes, sampled.warnings, arrays)
 
 
 def _density(probabilities: Array, edges: Array) -> Array:

@@ -13,7 +13,6 @@ import numpy as np
 
 from cdmagfa.engine.work import Json
 from cdmagfa.model.arrays import Array
-from cdmagfa.model.matrix_set import MatrixSet
 from cdmagfa.model.system import System
 from cdmagfa.simulation import trials
 from cdmagfa.simulation.finite import FiniteSystem
@@ -104,12 +103,8 @@ def stationary(system: System) -> Json:
 
 def baselines(system: System) -> Json:
     from cdmagfa.prediction.baselines import baseline_bers
-    from cdmagfa.prediction.doubts import doubts
 
-    result: Json = {"bers": list(baseline_bers(system.in_the_limit()).items())}
-    if isinstance(system.channel, MatrixSet):
-        result["doubts"] = doubts(system.channel)
-    return result
+    return {"bers": list(baseline_bers(system.in_the_limit()).items())}
 
 
 def dynamic_threshold(system: System, horizon: int, seed: int | None) -> Json:

@@ -87,6 +87,7 @@ class TableJob(Job):
     """A job whose rows go into a table. A command lists these."""
 
     table: ClassVar[str]
+    has_rows: ClassVar[bool] = True
 
     @property
     def label(self) -> str:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from cdmagfa.commands.jobs import compute
+from cdmagfa.commands.jobs.gfa import gfa_job
 from cdmagfa.commands.jobs.points import OneUnitJob, Point, PointJob, reference_points
 from cdmagfa.config.schema import Config
 from cdmagfa.engine.work import Finished, Json, Unit, Work
@@ -74,13 +75,7 @@ class BaselinesJob(OneUnitJob):
         columns, bers = self.point.columns(), dict(result["bers"])
         rows = [columns | {"detector": name, "ber": ber} for name, ber in bers.items()]
         note = "The baselines leave out the optimal detector, which needs users.known: true."
-        warnings = []
-        if doubts := result.get("doubts"):
-            warnings = [
-                "the large-system theory may be far off on these channels: "
-                f"{'; '.join(doubts)}. Trust the simulation"
-            ]
-        return Finished(rows, [note] if "lmmse" in bers and "optimal" not in bers else [], warnings)
+        return Finished(rows, [note] if "lmmse" in bers and "optimal" not in bers else [])
 
 
 def baselines_job(point: Point) -> BaselinesJob:
@@ -115,3 +110,8 @@ class FromBaselineJob(PointJob):
         row = self.point.columns() | {"method": "baseline", "ber": ber, "ber_se": 0.0}
         row |= {"overlap": None, "samples": None, "converged": True}
         return Finished([row | {"stage": stage} for stage in range(self.stages + 1)])
+
+
+def theory_job(config: Config, point: Point, method: str) -> PointJob:
+    exact = {"de": DensityEvolutionJob, "baseline": FromBaselineJob}
+    return exact[method](point, config.stages) if method in exact else gfa_job(config, point)
