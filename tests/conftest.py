@@ -1,4 +1,5 @@
 import csv
+import os
 import shlex
 from pathlib import Path
 
@@ -7,6 +8,10 @@ from click.testing import CliRunner
 from hypothesis import settings
 
 from cdmagfa.cli.main import gfa as command_line
+from cdmagfa.threads import ONE_THREAD
+
+# Before NumPy loads. With a test process on each core, BLAS threads mostly wait for each other.
+os.environ.update(ONE_THREAD)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

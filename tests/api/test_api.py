@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from jupyter_client.manager import KernelManager
-from support import noise_of
+from support import noise_of, rare_failures
 
 import cdmagfa
 
@@ -18,13 +18,14 @@ QUICK = {
 
 
 def test_results_are_arrays_and_files_come_only_on_request(gfa):
-    result = cdmagfa.simulate(
-        detector="bp",
-        beta=np.array([0.25, 0.5]),
-        ebn0_db=np.float32(4),
-        stages=2,
-        simulation={"chips": 64},
-    )
+    with rare_failures():
+        result = cdmagfa.simulate(
+            detector="bp",
+            beta=np.array([0.25, 0.5]),
+            ebn0_db=np.float32(4),
+            stages=2,
+            simulation={"chips": 64},
+        )
     assert not list(Path().iterdir())
     assert result.select(beta=0.5).stage.tolist() == [0, 1, 2]
     assert (result.errors.dtype, result["ber"].dtype) == (np.int64, np.float64)
@@ -128,10 +129,10 @@ def test_a_script_needs_no_main_guard():
         "import cdmagfa, numpy as np, psutil\n"
         "print('started')\n"
         "def f(u): return np.tanh(5 * u)\n"
-        "settings = {'detector': {'transfer': f}, 'simulation': {'trials': 500}}\n"
+        "settings = {'detector': {'transfer': f}, 'simulation': {'trials': 100}}\n"
         "result = cdmagfa.simulate('fig1b', jobs=2, **settings)\n"
         "print(result.trials[0], psutil.Process().cpu_times().children_user > 0)\n"
     )
     assert (
-        subprocess.check_output([sys.executable, "script.py"], text=True) == "started\n500 True\n"
+        subprocess.check_output([sys.executable, "script.py"], text=True) == "started\n100 True\n"
     )

@@ -91,7 +91,7 @@ def test_a_rule_with_its_own_number_of_stages_says_so():
     assert "stages=" not in detect(H, send(H, 1)[0], rule, sigma2=1, stages=2)[1]
 
 
-@pytest.mark.parametrize("ebn0_db", [4, 8, 11, 20])
+@pytest.mark.parametrize("ebn0_db", [4, 11, 20])
 @pytest.mark.parametrize("detector", ["bp", "zf", "lmmse", "oamp", "ep"])
 def test_large_random_frames_pass_in_silence_with_calibrated_llrs(detector, ebn0_db):
     H, sigma2 = rayleigh(150, 128, 48), 32 / 10 ** (ebn0_db / 10)

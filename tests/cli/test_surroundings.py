@@ -9,7 +9,7 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 import pytest
-from support import SMALL
+from support import SMALL, rare_failures
 
 import cdmagfa
 from cdmagfa.engine import backends
@@ -19,8 +19,7 @@ from cdmagfa.engine import backends
     "variables",
     [
         {"MPLBACKEND": "module://absent_inline.backend_inline"},
-        {"MPLBACKEND": "absent"},
-        {"NUMBA_DISABLE_JIT": "1"},
+        {"MPLBACKEND": "absent", "NUMBA_DISABLE_JIT": "1"},
     ],
 )
 def test_inherited_variables_do_no_harm(variables):
@@ -40,9 +39,10 @@ def test_a_users_plot_settings_leave_the_layout_alone(gfa):
 def test_a_function_that_cannot_be_pickled_works_in_a_long_run(monkeypatch):
     lock = threading.Lock()
     settings = {"detector": {"transfer": lambda u: lock and np.tanh(u)}, "stages": 1, "jobs": 2}
-    short = cdmagfa.simulate("fig3", simulation={"chips": 32}, **settings)
+    with rare_failures():
+        short = cdmagfa.simulate("fig3", simulation={"chips": 32}, **settings)
     monkeypatch.setattr(backends, "_WORTH_A_POOL_SECONDS", 0)
-    with pytest.warns(UserWarning, match="runs on one core"):
+    with rare_failures(), pytest.warns(UserWarning, match="runs on one core"):
         long = cdmagfa.simulate("fig3", simulation={"chips": 32}, **settings)
     assert long.errors.tolist() == short.errors.tolist()
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from support import SMALL, uma
+from support import SMALL, rare_failures, uma
 from support.processes import LONG, started, stored_units, wait_for
 
 import cdmagfa
@@ -66,10 +66,11 @@ def test_dask_gives_the_same_bytes_though_a_worker_dies(gfa, cluster):
 
     rule = {"transfer": lambda u: u / (0.2 + abs(u))}
     settings = {"detector": rule, "stages": 2, "simulation": {"chips": 200}}
-    with Client(address) as client:
+    with Client(address) as client, rare_failures():
         remote = cdmagfa.compare("fig3", client=client, **settings)
         assert client.status == "running"
-    np.testing.assert_array_equal(remote.z, cdmagfa.compare("fig3", jobs=1, **settings).z)
+    with rare_failures():
+        np.testing.assert_array_equal(remote.z, cdmagfa.compare("fig3", jobs=1, **settings).z)
 
     # Once the run has read the file, nobody can.
     np.save("H.npy", uma())

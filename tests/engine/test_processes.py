@@ -9,9 +9,11 @@ import psutil
 import pytest
 from support import SMALL
 from support.processes import LONG, is_gone, started, stored_units, wait_for
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import cdmagfa
-from cdmagfa.engine import backends
+from cdmagfa.engine import backends, call
+from cdmagfa.engine.work import Unit
 
 
 @pytest.fixture
@@ -102,3 +104,13 @@ def test_shards_that_start_together_share_a_folder(gfa):
     gfa("merge o --no-plot")
     gfa(f"simulate {SMALL} --out whole")
     assert Path("o/simulate.csv").read_bytes() == Path("whole/simulate.csv").read_bytes()
+
+
+def test_a_unit_has_one_thread_whatever_its_caller_has():
+    def threads():
+        return {"most": max(pool["num_threads"] for pool in threadpool_info())}
+
+    call._prepare_process.cache_clear()  # It knows only the libraries that were loaded by then.
+    with threadpool_limits(2):
+        answer = call.run_here(call.Call((Unit("all", threads, (), 0),), "any", 1, ()))
+    assert answer["results"] == [{"most": 1}]

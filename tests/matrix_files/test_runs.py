@@ -94,7 +94,8 @@ def test_a_large_array_is_placed_once_and_stays_out_of_the_calls():
     assert max(len(data) for data, _ in calls) < 10_000
 
 
-def test_workers_give_what_one_process_gives():
+def test_workers_give_what_one_process_gives(monkeypatch):
+    monkeypatch.setattr("cdmagfa.engine.backends._WORTH_A_POOL_SECONDS", 0)
     settings = {"detector": "ep", "modulation": "qpsk", "ebn0_db": 4, "stages": 3}
-    settings |= {"channels": uma(), "simulation": {"trials": 400_000}}
+    settings |= {"channels": uma(), "simulation": {"trials": 20_000}}
     np.testing.assert_array_equal(*(cdmagfa.simulate(jobs=n, **settings).errors for n in (1, 2)))

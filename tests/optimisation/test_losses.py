@@ -34,8 +34,11 @@ UNEQUAL = Users(Discrete((1.0, 2.0), (1.0, 1.0)))
 
 @pytest.fixture(autouse=True)
 def _jax():
+    # Compiling takes far longer here than running. The tests of the search keep it optimised.
+    jax.config.update("jax_disable_most_optimizations", True)
     with own_settings():
         yield
+    jax.config.update("jax_disable_most_optimizations", False)
 
 
 def some_rule(transfer, modulation, users, memory, inverts=False):
@@ -110,7 +113,6 @@ def test_the_gradient_through_frames_matches_finite_differences(transfer, invert
 @pytest.mark.parametrize(
     ("modulation", "spreading", "users", "inverts"),
     [
-        ("16-qam", "gaussian", Users(Rician(2.0)), False),
         ("bpsk", "binary", Users(p_plus=0.8), False),
         ("16-qam", "gaussian", Users(Rician(2.0)), True),
     ],

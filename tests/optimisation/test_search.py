@@ -43,8 +43,13 @@ def predicted(system):
     return bers.mean(axis=0), bers.std(axis=0, ddof=1) / np.sqrt(len(bers))
 
 
-def test_without_correlation_a_design_nears_bp_and_never_beats_it():
-    ber, error = predicted(designed(TANH))
+@pytest.fixture(scope="module")
+def for_large():
+    return designed(TANH)
+
+
+def test_without_correlation_a_design_nears_bp_and_never_beats_it(for_large):
+    ber, error = predicted(for_large)
     bound = np.array([stage.ber for stage in density_evolution(BP, STAGES)])
     assert np.all(ber > bound * (1 - 1e-6) - 4 * error)
     assert ber[-1] < 1.1 * bound[-1]
@@ -58,14 +63,12 @@ def test_a_linear_design_is_the_best_linear_receiver_of_each_stage():
     np.testing.assert_allclose(ber, ndtr(-1 / np.sqrt(variances)), rtol=0.01)
 
 
-def test_a_design_for_small_frames_beats_one_for_large_ones_there():
+def test_a_design_for_small_frames_beats_one_for_large_ones_there(for_large):
     errors = [
-        count_errors(
-            sized(designed(TANH, chips), 32, STAGES, "gaussian"),
-            40_000,
-            np.random.default_rng(4),
-        ).errors[-1]
-        for chips in (32, 10**6)
+        count_errors(sized(each, 32, STAGES, "gaussian"), 40_000, np.random.default_rng(4)).errors[
+            -1
+        ]
+        for each in (designed(TANH, 32), for_large)
     ]
     assert errors[0] < 0.85 * errors[1]
 

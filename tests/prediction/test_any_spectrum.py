@@ -100,7 +100,9 @@ def test_the_spectrum_predicts_walsh_and_gold_codes(build, trials):
 
 
 @pytest.mark.filterwarnings("error")
-def test_unequal_column_norms_are_predicted_as_amplitudes():
+def test_unequal_column_norms_are_predicted_as_amplitudes(monkeypatch):
+    # One unit, so that each matrix is factored once.
+    monkeypatch.setattr("cdmagfa.commands.jobs.simulation._SMALLEST_UNIT", 400)
     rng = np.random.default_rng(1)
     matrices = rng.normal(size=(4, 800, 400)) * rng.uniform(0.5, 1.5, (4, 1, 400))
     result = on_codes(matrices, 400, detector=["bp", "lmmse", "oamp"])

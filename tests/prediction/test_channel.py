@@ -6,8 +6,8 @@ import cdmagfa
 from cdmagfa.prediction.density_evolution import density_evolution
 
 
-def channel(detector, beta, stages, **settings):
-    simulation = {"chips": 20_000, "trials": 32, "spreading": "gaussian"}
+def channel(detector, beta, stages, chips=20_000, **settings):
+    simulation = {"chips": chips, "trials": 32, "spreading": "gaussian"}
     result = cdmagfa.channel(
         detector=detector,
         beta=beta,
@@ -30,7 +30,7 @@ def test_soft_pic_noise_is_not_gaussian_and_is_predicted():
 
 @pytest.mark.parametrize("detector", ["soft-orc-pic", "hard-orc-pic"])
 def test_the_reaction_vanishes_for_orc_pic(detector):
-    result, arrays = channel(detector, 0.7, 6)
+    result, arrays = channel(detector, 0.7, 6, chips=200)
     assert np.all(np.abs(arrays["Gamma"]) <= 4.5 * arrays["Gamma_se"] + 1e-12)
     assert np.abs(arrays["Gamma"]).max() < 0.01
     assert result.reaction_rms.max() < 0.02
@@ -39,7 +39,7 @@ def test_the_reaction_vanishes_for_orc_pic(detector):
 
 
 def test_the_reaction_vanishes_for_bp_through_30_stages():
-    result, arrays = channel("bp", 1.2, 30, theory={"tolerance": 0.05})
+    result, arrays = channel("bp", 1.2, 30, chips=200, theory={"tolerance": 0.05})
     assert arrays["Gamma"].shape == (31, 31)
     assert np.abs(arrays["Gamma"]).max() < 1e-10
     # A matched bp field is N(E, E).

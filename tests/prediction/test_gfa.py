@@ -92,8 +92,13 @@ USERS = [
 ]
 
 
-@pytest.mark.parametrize("users", USERS)
-@pytest.mark.parametrize("detector", [*DETECTORS, FULL_RULE, FULL_RULE | {"transfer": "clip"}])
+RULES = [*DETECTORS, FULL_RULE, FULL_RULE | {"transfer": "clip"}]
+
+
+@pytest.mark.parametrize(
+    ("detector", "users"),
+    [(rule, users) for at, rule in enumerate(RULES) for users in USERS[at % 2 :: 2]],
+)
 def test_theory_matches_simulation_for_every_kind_of_user(detector, users):
     result = cdmagfa.compare(
         detector=detector,

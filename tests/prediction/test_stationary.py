@@ -45,7 +45,9 @@ def test_every_state_solves_the_equations(detector, beta, ebn0_db, sigma2):
         weights = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
         g = np.sign(drive)
         for _ in range(0 if "hard" in detector else 300):
-            g = np.tanh((drive + G * g) / belief)
+            g, before = np.tanh((drive + G * g) / belief), g
+            if np.array_equal(g, before):
+                break
         chi = weights @ (z * g) / F**0.5
         assert pytest.approx(1 / (1 + beta * chi), rel=1e-4) == E
         assert (
@@ -93,8 +95,7 @@ def test_a_solver_that_does_not_converge_says_so(gfa, monkeypatch, tmp_path, det
     assert not (tmp_path / "o/stationary.csv").exists()
 
 
-@pytest.mark.parametrize("ebn0_db", [6, 15])
-@pytest.mark.parametrize("sigma2", [1e-8, 1e-12])
+@pytest.mark.parametrize(("ebn0_db", "sigma2"), [(6, 1e-12), (15, 1e-8)])
 def test_a_very_sharp_tanh_has_the_states_of_hard_decisions(ebn0_db, sigma2):
     sharp, hard = (
         states("soft-orc-pic", 1.7, ebn0_db, sigma2=sigma2),

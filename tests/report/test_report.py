@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 from matplotlib import get_data_path
 from matplotlib.font_manager import fontManager
-from support import SMALL
+from support import SMALL, rare_failures
 
 import cdmagfa
 from cdmagfa.commands import COMMANDS
@@ -32,9 +32,10 @@ def test_a_name_stays_text_in_tables_plots_and_the_terminal(gfa, table):
 
 
 def test_lines_and_markers_show_the_tables():
-    cdmagfa.compare(
-        "fig3", detector="soft-pic", out="o", plot=False, stages=2, simulation={"chips": 100}
-    )
+    with rare_failures():
+        cdmagfa.compare(
+            "fig3", detector="soft-pic", out="o", plot=False, stages=2, simulation={"chips": 100}
+        )
     simulated, predicted = read_table(Path("o/simulate.csv")), read_table(Path("o/theory.csv"))
     (axes,) = curves.by_stage(simulated + predicted).axes
     drawn = {line.get_linestyle(): list(line.get_ydata()) for line in axes.lines[:3]}
@@ -46,15 +47,15 @@ def test_lines_and_markers_show_the_tables():
     }
 
 
-@pytest.mark.parametrize(("kind", "start"), [("pdf", b"%PDF"), ("svg", b"<?xml")])
-def test_sweeps_are_redrawn_in_other_formats(gfa, kind, start):
+def test_sweeps_are_redrawn_in_other_formats(gfa):
     # At 60 dB nothing errs and the theory underflows, which a log axis must survive.
     gfa(f"compare {SMALL} --set theory.method=de --beta 0.1 --ebn0-db 60 --out o")
-    gfa(f"plot o --format {kind}")
-    files = sorted(Path("o").glob(f"*.{kind}"))
-    assert [path.stem for path in files] == ["compare", "compare_vs_beta", "compare_vs_ebn0"]
-    assert all(path.read_bytes().startswith(start) for path in files)
-    assert kind == "pdf" or b"single-user bound" in files[2].read_bytes()
+    for kind, start in ("pdf", b"%PDF"), ("svg", b"<?xml"):
+        gfa(f"plot o --format {kind}")
+        files = sorted(Path("o").glob(f"*.{kind}"))
+        assert [path.stem for path in files] == ["compare", "compare_vs_beta", "compare_vs_ebn0"]
+        assert all(path.read_bytes().startswith(start) for path in files)
+    assert b"single-user bound" in files[2].read_bytes()
 
 
 def test_a_damaged_table_is_named(gfa):

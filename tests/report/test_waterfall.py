@@ -46,7 +46,8 @@ def test_the_interval_covers_the_closed_form(ber, step, bits):
     assert np.mean(covered) > 0.93
 
 
-def test_simulated_intervals_cover_and_are_narrow():
+def test_simulated_intervals_cover_and_are_narrow(monkeypatch):
+    monkeypatch.setattr("cdmagfa.commands.jobs.simulation._SMALLEST_UNIT", 1024)
     settings = {"detector": "soft-pic", "beta": 1, "ebn0_db": "0:3:9", "stages": 0, "jobs": 1}
     settings["simulation"] = {"chips": 1, "trials": 100_000, "tolerance": 0.05, "min_ber": 1e-3}
     exact = brentq(lambda db: CLOSED_FORMS["white noise"](db) - 1e-2, 0, 9)

@@ -1,8 +1,9 @@
 import math
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from support import DETECTORS, FULL_RULE, q_function, reference, system_of, textbook
+from support import DETECTORS, FULL_RULE, q_function, rare_failures, reference, system_of, textbook
 from support.mimo import stages_of
 from support.packed import drawn_matrices
 
@@ -75,7 +76,10 @@ def test_a_full_generic_rule_matches_the_textbook(transfer, f):
 def test_simulation_matches_the_reference(point, rows):
     detector, beta, chips = point
     settings = {"chips": chips, "trials": rows[0]["trials"]}
-    result = cdmagfa.simulate(detector=detector, beta=beta, ebn0_db=8, simulation=settings, jobs=1)
+    with rare_failures() if (chips, beta) == (1000, 0.5) and detector != "bp" else nullcontext():
+        result = cdmagfa.simulate(
+            detector=detector, beta=beta, ebn0_db=8, simulation=settings, jobs=1
+        )
     for row, ber, error in zip(rows, result.ber, result.ber_se, strict=True):
         assert abs(ber - row["ber"]) <= 4 * math.hypot(error, row["ber_se"])
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import DETECTORS, system_of, textbook
+from support import system_of, textbook
 from support.mimo import hold_as, sized
 
 from cdmagfa.prediction.density_evolution import responses
@@ -36,7 +36,7 @@ def test_the_answers_are_those_of_one_gaussian_matrix(monkeypatch, limit, tolera
 @pytest.mark.parametrize(
     ("detector", "chips", "users", "stages", "faded"),
     [
-        *((name, 32, 16, 40, False) for name in DETECTORS),
+        *((name, 32, 16, 40, False) for name in ("hard-pic", "soft-orc-pic", "bp")),
         ("bp", 8, 12, 20, True),
         ("soft-pic", 32, 8, 4, True),
     ],

@@ -29,7 +29,7 @@ def test_a_running_experiment_keeps_its_folder_and_a_killed_one_does_not(gfa):
         for force in ("", "--force"):
             assert f"process {run.pid}" in gfa(f"simulate {SMALL} --out o {force}", 2).stderr
         with pytest.raises(cdmagfa.InputError, match="is running"):
-            cdmagfa.simulate("fig3", simulation={"chips": 50}).save("o", force=True)
+            cdmagfa.simulate("fig3", stages=0, simulation={"chips": 50}).save("o", force=True)
         gfa(f"stationary {SMALL} --out o")
     gfa(f"simulate {SMALL} --out o")
 

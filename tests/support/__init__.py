@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy.special import ndtr
 
 from cdmagfa.commands.jobs.points import points
@@ -30,6 +31,11 @@ def q_function(x):
 
 def noise_of(ebn0_db):
     return 1 / (2 * math.pow(10, ebn0_db / 10))
+
+
+def rare_failures():
+    """Expects the warning of a few small frames."""
+    return pytest.warns(UserWarning, match="a rare one may fail")
 
 
 def system_of(detector, beta, ebn0_db, sigma2="matched", **users):
