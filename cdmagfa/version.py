@@ -1,4 +1,6 @@
-"""The versions that a stored result carries."""
+"""The versions that a stored result carries, and the state of the source at `import cdmagfa`."""
+
+from pathlib import Path
 
 __version__ = "1.3.0"
 
@@ -24,3 +26,10 @@ NUMERICS["noise"] = NUMERICS["simulation"] + NUMERICS["channel"] - 1
 NUMERICS["search"] = NUMERICS["simulation"] + NUMERICS["gfa"] - 3
 # Release 1.3.0 changed only some simulations, and the stored work of the others stays in use.
 NUMERICS |= {f"{kind}.revised": NUMERICS[kind] + 1 for kind in ("simulation", "noise", "search")}
+
+
+def source_stamps() -> dict[Path, int]:
+    return {path: path.lstat().st_mtime_ns for path in Path(__file__).parent.rglob("*.py")}
+
+
+STAMPS_AT_IMPORT = source_stamps()
