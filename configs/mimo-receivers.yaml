@@ -1,5 +1,5 @@
 # gfa simulate: the standard receivers for 16-QAM on a 16 × 8 Rayleigh MIMO channel
-detector: [zf, lmmse, oamp, bp, ep, ml, single-user]
+detector: [zf, lmmse, oamp, bp, ep, sic, 4-best, ml, single-user]
 modulation: 16-qam
 beta: 8/16
 ebn0_db: 6:2:20
@@ -9,7 +9,7 @@ simulation:
   chips: 16
   spreading: gaussian
   column_norms: known
-  trials: 400000
-  tolerance: 0.03
+  trials: 2000000
+  tolerance: 0.05
   tolerance_at: last
-  min_ber: 1e-5
+  min_ber: 3e-5

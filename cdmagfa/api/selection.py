@@ -9,14 +9,14 @@ import numpy as np
 from cdmagfa.config import values
 from cdmagfa.config.names import detector_name, modulation_name
 from cdmagfa.model.arrays import Array
-from cdmagfa.model.constellations import CONSTELLATIONS
-from cdmagfa.model.system import noise_variance
+from cdmagfa.report.tables import ESTIMATION, is_matched
 
 _READERS: dict[str, Callable[[Any], Any]] = {
     "detector": detector_name,
     "modulation": modulation_name,
     "beta": values.ratio,
     "ebn0_db": values.decibels,
+    "error_db": values.decibels,
 }
 _MOST_LISTED = 8
 
@@ -24,9 +24,12 @@ _MOST_LISTED = 8
 def matching(table: Mapping[str, Array], column: str, wanted: Any) -> Array:
     found = table[column]
     if column == "sigma2" and values.is_word(wanted, "matched"):
-        points = zip(table["ebn0_db"], table["modulation"], strict=True)
-        wanted = [noise_variance(ebn0_db, CONSTELLATIONS[name]) for ebn0_db, name in points]
-    elif isinstance(wanted, str) and found.dtype.kind != "U":
+        columns = {key: np.where(x == x, x, None) for key, x in table.items()}  # type: ignore[call-overload]
+        rows = ({key: x[at] for key, x in columns.items()} for at in range(len(found)))
+        return np.array(list(map(is_matched, rows)), bool)
+    if column in ESTIMATION and (wanted is None or values.is_word(wanted, "known")):
+        return np.isnan(found)
+    if isinstance(wanted, str) and found.dtype.kind != "U":
         try:
             wanted = float(_READERS.get(column, values.decimal)(wanted))
         except values.Problem:

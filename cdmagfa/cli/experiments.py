@@ -28,6 +28,7 @@ def _parameters(command: Command) -> list[click.Parameter]:
         "any width such as 4-best, ml or single-user. Repeatable."
     )
     modulations = "Such as bpsk (the default), qpsk, 4-pam or 16-qam."
+    gmi = "Also give the generalised mutual information: the code rate that the LLRs can bear."
     sizes = [
         option("--chips", multiple=True, metavar="N", help=f"The simulated size. {sweep}"),
         option("--trials", metavar="N", help="The simulated frames for each point."),
@@ -52,6 +53,7 @@ def _parameters(command: Command) -> list[click.Parameter]:
             help="Your own matrices, which set beta and the size.",
         ),
         *(sizes if command.simulates else []),
+        *([option("--gmi", is_flag=True, help=gmi)] if command.gives_gmi else []),
         option("--stages", metavar="T", help="The last stage; stage 0 is the matched filter."),
         option("--seed", metavar="N", help="The seed of all random streams."),
         option(

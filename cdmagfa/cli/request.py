@@ -57,6 +57,7 @@ class Request:
     quiet: bool
     dry_run: bool
     check: bool = False
+    gmi: bool = False
 
     def overrides(self) -> Iterator[Override]:
         for key in _KEYS:
@@ -68,6 +69,8 @@ class Request:
                 yield Override(key, values if len(values) > 1 else values[0], flag)
         if self.channels is not None:
             yield Override("channels.file", self.channels, "--channels")
+        if self.gmi:
+            yield Override("gmi", True, "--gmi")
         for setting in self.settings:
             key, equals, text = setting.partition("=")
             if not equals or not key.strip():

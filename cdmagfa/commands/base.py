@@ -35,6 +35,7 @@ class Command(ABC):
     """Config keys whose default is the command's own."""
     takes_load: ClassVar[bool] = True
     simulates: ClassVar[bool] = False
+    gives_gmi: ClassVar[bool] = False
 
     tables: ClassVar[tuple[Layout, ...]]
     """All that it may write. The first has the command's name."""

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from cdmagfa.config.load import Draft
     from cdmagfa.config.schema import Config
 
-BASELINES = Layout("baselines", "ber")
+BASELINES = Layout("baselines", "ber", newest="gmi")
 
 
 class Baselines(Curves):
@@ -29,8 +29,9 @@ class Baselines(Curves):
     def validate(self, config: Config, draft: Draft) -> None:
         from cdmagfa.commands.jobs.points import reference_points
 
-        if reason := reference_points(config, self.name)[0].system.lacks_theory:
-            raise draft.refuse(("channels",), reason)
+        for point in reference_points(config, self.name):
+            if reason := point.system.lacks_theory:
+                raise draft.refuse(("channels" if config.channels else "correlation",), reason)
         if not config.users.model().informed:
             problem = (
                 "gfa baselines covers every modulation, fading law and correlation, but the "
@@ -47,11 +48,16 @@ class Baselines(Curves):
 
         # OAMP stands in for the optimal detector, whose fixed points it shares.
         detectors = parse_detectors(["zf", "lmmse", "oamp"])
-        own = config.model_copy(update={"detector": detectors, "sigma2": ["matched"], "stages": 5})
+        own = config.without_gmi().model_copy(
+            update={"detector": detectors, "sigma2": ["matched"], "stages": 5}
+        )
         jobs = [theory_job(own, p, method) for p in points(own) for method in p.system.predictions]
         return [*baselines_jobs(config), *check_jobs(own, jobs)]
 
     def figures(self, tables: Tables, arrays: Arrays) -> Figures:
-        from cdmagfa.report.plots import states
+        from cdmagfa.report.plots import curves, states
 
-        return states.figures(self.name, [], tables.get("baselines", []))
+        return [
+            *states.figures(self.name, [], tables.get("baselines", [])),
+            *curves.gmi_figures(self.name, [], tables),
+        ]

@@ -35,6 +35,7 @@ def check_sweep(command: Command, config: Config, draft: Draft) -> None:
         ("ebn0_db",): len(config.ebn0_db),
         ("correlation",): len(config.correlation),
         ("sigma2",): len(config.sigma2),
+        ("estimation",): len(config.estimations),
         ("simulation", "chips"): len(config.simulation.chips) if command.simulates else 1,
     }
     if (count := math.prod(axes.values())) > limits.POINTS:

@@ -10,7 +10,7 @@ from cdmagfa.commands.curves import REQUIRED, Curves
 from cdmagfa.commands.simulate import SIMULATE
 from cdmagfa.commands.theory import THEORY, Theory, predictions, require_methods
 from cdmagfa.report.summary import text_table
-from cdmagfa.report.sweeps import best_predictions, gap_cell
+from cdmagfa.report.sweeps import best_predictions, gap_cell, with_gmi
 from cdmagfa.report.tables import POINT, Layout, Row, Tables, grouped
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 COMPARE = Layout(
     "compare",
     "chips:int method:str stage:int ber_simulation ber_simulation_se ber_theory ber_theory_se z",
+    newest="gmi_simulation gmi_theory gmi_gap gmi_gap_se",
 )
 EXTRAPOLATION = Layout(
     "extrapolation",
@@ -59,7 +60,16 @@ class Compare(Curves):
         own = {"compare": compare_rows(*both), "extrapolation": extrapolation_rows(*both)}
         return own | super().derive(config, tables)
 
-    def by_stage(self, tables: Tables) -> str:
+    def by_stage(self, tables: Tables, gmi: bool) -> str:
+        if gmi:
+            gaps = grouped(best_predictions(tables.get("compare", [])), *POINT, "chips", "stage")
+            rows = [
+                row | gaps.get(place, [{}])[0]
+                for place, (row,) in grouped(tables["simulate"], *POINT, "chips", "stage").items()
+            ]
+            return text_table(
+                self.name, with_gmi(rows), "chips stage gmi gmi_se llr_scale gmi_theory gmi_gap"
+            )
         rows = _side_by_side(tables.get("simulate", []), tables.get("compare", []))
         return text_table(self.name, rows, self.shown)
 
@@ -89,7 +99,7 @@ class Compare(Curves):
         from cdmagfa.report.plots import curves
 
         rows = tables.get("simulate", []) + tables.get("theory", [])
-        yield from curves.figures(self.name, rows, tables.get("baselines", []))
+        yield from curves.figures(self.name, rows, tables)
         if fits := tables.get("extrapolation"):
             yield "extrapolation", curves.finite_size_gap(tables.get("compare", []), fits)
 

@@ -28,6 +28,12 @@ class Critical(Command):
     def validate(self, config: Config, draft: Draft) -> None:
         from cdmagfa.commands.checks import require_stationary_theory
 
+        if config.estimation.pilots or config.estimation.error_db:
+            problem = (
+                "gfa critical does not cover an estimated channel, whose equivalent noise moves "
+                "with the load; run gfa stationary on a sweep of beta"
+            )
+            raise draft.refuse(("estimation",), problem)
         require_stationary_theory(self, config, draft)
         if config.stages < 2:
             raise draft.refuse(("stages",), "the horizon of gfa critical must be at least 2 stages")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from cdmagfa.commands.base import Command
 from cdmagfa.report.summary import text_table
-from cdmagfa.report.sweeps import is_sweep, sweep_text
+from cdmagfa.report.sweeps import is_sweep, sweep_text, with_gmi
 from cdmagfa.report.tables import Layout, Row, Tables
 
 if TYPE_CHECKING:
@@ -15,10 +15,15 @@ if TYPE_CHECKING:
 REQUIRED = Layout(
     "required",
     "method:str chips:int stage:int target_ber ebn0_db ebn0_db_low ebn0_db_high reason:str",
+    newest="target_gmi",
 )
+GMI = "gmi gmi_se llr_scale"
+GMI_SHOWN = f"method chips stage {GMI}"
 
 
 class Curves(Command):
+    gives_gmi = True
+
     def curves(self, tables: Tables) -> list[Row]:
         """The rows that have a BER, each with its method."""
         simulated = [row | {"method": "simulation"} for row in tables.get("simulate", [])]
@@ -27,22 +32,33 @@ class Curves(Command):
     def derive(self, config: Config, tables: Tables) -> Tables:
         from cdmagfa.report.required import required_rows, with_baselines
 
-        if not config.target_ber:
-            return {}
         rows = with_baselines(self.curves(tables), tables.get("baselines", []))
-        return {"required": required_rows(rows, config.target_ber)}
+        required = required_rows(rows, config.target_ber or [])
+        required += required_rows(with_gmi(rows), config.target_gmi or [], gmi=True)
+        return {"required": required}
 
     def summary(self, config: Config, tables: Tables) -> list[str]:
-        from cdmagfa.report.required import required_text
+        from cdmagfa.report.required_text import required_text
 
-        rows = self.curves(tables)
-        main = (
-            sweep_text(self.name, rows, tables.get("compare", []))
-            if is_sweep(rows)
-            else self.by_stage(tables)
-        )
-        return [main, required_text(tables.get("required", []))]
+        rows, compared = self.curves(tables), tables.get("compare", [])
+        blocks = [
+            sweep_text(self.name, own, compared, gmi)
+            if is_sweep(own)
+            else self.by_stage(tables, gmi)
+            for gmi, own in ((False, rows), (True, with_gmi(rows)))
+            if own
+        ]
+        return [*blocks, required_text(tables.get("required", []))]
 
-    def by_stage(self, tables: Tables) -> str:
+    def by_stage(self, tables: Tables, gmi: bool) -> str:
         """The summary of a single point."""
-        return text_table(self.name, tables.get(self.name, []), self.shown)
+        rows = tables.get(self.name, [])
+        return text_table(self.name, *((with_gmi(rows), GMI_SHOWN) if gmi else (rows, self.shown)))
+
+    def notes(self, config: Config, tables: Tables) -> list[str]:
+        from cdmagfa.commands.jobs.points import points
+
+        lacking: dict[str, dict[str, None]] = {}
+        for point in points(config) if config.wants_gmi else []:
+            lacking.setdefault(point.system.lacks_gmi, {})[point.detector] = None
+        return [f"No GMI for {', '.join(lacking[why])}: {why}." for why in lacking if why]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from cdmagfa.commands.base import Arrays, Figures, Jobs
 from cdmagfa.commands.baselines import BASELINES
-from cdmagfa.commands.curves import REQUIRED, Curves
+from cdmagfa.commands.curves import GMI, GMI_SHOWN, REQUIRED, Curves
 from cdmagfa.commands.theory import Theory
 from cdmagfa.config import limits
 from cdmagfa.errors import InputError
@@ -27,6 +27,7 @@ DESIGN = Layout(
     "method:str stage:int ber ber_se",
     added="ser chips:int ber_low ber_high errors:int trials:int frame_errors:int converged:bool",
     newer="stopped_by:str matrix_inverses:int vector_inverses:int products:int",
+    newest=GMI,
 )
 COEFFICIENTS = Layout("coefficients", "coefficient:str stage:int lag:int value")
 
@@ -35,8 +36,8 @@ class Design(Curves):
     name = "design"
     purpose = "Design a generic rule for the least BER at the last stage."
     remarks = (
-        "The rule is meant for simulation.chips, and is judged beside soft-pic, bp and any "
-        "other --detector. It needs the extra cdmagfa[design]."
+        "The rule is meant for simulation.chips, and is judged beside soft-pic, bp, sic, 4-best "
+        "and any other --detector. It needs the extra cdmagfa[design]."
     )
     example = "gfa design design-correlated --set design.memory=2"
     defaults: ClassVar = {
@@ -54,7 +55,7 @@ class Design(Curves):
             problem = f"a design has 1 to {limits.DESIGN_STAGES} stages, not {config.stages}"
             raise draft.refuse(("stages",), problem)
         cases = len(config.beta) * len(config.ebn0_db) * len(config.correlation)
-        cases *= len(config.sigma2) * len(config.simulation.chips)
+        cases *= len(config.sigma2) * len(config.simulation.chips) * len(config.estimations)
         if cases > limits.DESIGN_CASES:
             raise draft.refuse(
                 (),
@@ -85,7 +86,13 @@ class Design(Curves):
             raise InputError(MISSING_JAX)
 
     def jobs(self, config: Config) -> Jobs:
-        from cdmagfa.commands.jobs.design import JudgingJob, on_part, search_job, split
+        from cdmagfa.commands.jobs.design import (
+            JudgingJob,
+            on_part,
+            search_job,
+            search_references,
+            split,
+        )
         from cdmagfa.commands.jobs.simulation import simulation_jobs
         from cdmagfa.commands.jobs.states import baselines_jobs
 
@@ -108,26 +115,25 @@ class Design(Curves):
         return [
             search,
             JudgingJob(search, measure),
+            *search_references(on_part(config, split(config)[2])),
             *([] if config.channels else baselines_jobs(config)),
         ]
 
     def summary(self, config: Config, tables: Tables) -> list[str]:
-        if "design" not in tables:
+        if not {"design", "coefficients"} <= tables.keys():
             return []
-        main, required = super().summary(config, tables)
         return [
-            main,
-            required,
+            *super().summary(config, tables),
             report.cost_text(tables["design"]),
             report.coefficient_text(tables["coefficients"]),
         ]
 
-    def by_stage(self, tables: Tables) -> str:
+    def by_stage(self, tables: Tables, gmi: bool) -> str:
         from cdmagfa.report.required import with_baselines
 
         rows = at_last_stage(with_baselines(tables["design"], tables.get("baselines", [])))
         by_detector = [row for own in grouped(rows, "detector").values() for row in own]
-        return text_table(self.name, by_detector, self.shown)
+        return text_table(self.name, by_detector, GMI_SHOWN if gmi else self.shown)
 
     def notes(self, config: Config, tables: Tables) -> list[str]:
         from cdmagfa.commands.jobs.design import split
@@ -135,6 +141,7 @@ class Design(Curves):
         notes = (
             report.split_note(split(config)) if config.channels else Theory().notes(config, tables)
         )
+        notes += super().notes(config, tables) * bool(config.channels)
         notes += report.verdicts(tables.get("design", []))
         sizes = config.simulation
         if (
@@ -153,7 +160,6 @@ class Design(Curves):
     def figures(self, tables: Tables, arrays: Arrays) -> Figures:
         from cdmagfa.report.plots import design
 
-        if "design" not in tables:
+        if not {"design", "coefficients"} <= tables.keys():
             return []
-        baselines = tables.get("baselines", [])
-        return design.figures(tables["design"], tables["coefficients"], baselines)
+        return design.figures(tables)

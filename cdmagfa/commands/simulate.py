@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from cdmagfa.commands.base import Arrays, Figures, Jobs
 from cdmagfa.commands.baselines import BASELINES
-from cdmagfa.commands.curves import REQUIRED, Curves
+from cdmagfa.commands.curves import GMI, REQUIRED, Curves
 from cdmagfa.report.tables import Layout, Tables
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ SIMULATE = Layout(
     "trials:int overlap",
     added="ser frame_errors:int",
     newer="column_norms:str stopped_by:str",
+    newest=GMI,
 )
 
 
@@ -40,4 +41,4 @@ class Simulate(Curves):
     def figures(self, tables: Tables, arrays: Arrays) -> Figures:
         from cdmagfa.report.plots import curves
 
-        return curves.figures(self.name, tables.get("simulate", []), tables.get("baselines", []))
+        return curves.figures(self.name, tables.get("simulate", []), tables)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from cdmagfa.commands.base import Arrays, Figures, Jobs
 from cdmagfa.commands.baselines import BASELINES
-from cdmagfa.commands.curves import REQUIRED, Curves
+from cdmagfa.commands.curves import GMI, REQUIRED, Curves
 from cdmagfa.report.tables import Layout, Tables
 
 if TYPE_CHECKING:
@@ -15,7 +15,10 @@ if TYPE_CHECKING:
     from cdmagfa.config.schema import Config
 
 THEORY = Layout(
-    "theory", "method:str stage:int ber ber_se overlap samples:int converged:bool", added="ser"
+    "theory",
+    "method:str stage:int ber ber_se overlap samples:int converged:bool",
+    added="ser",
+    newest=GMI,
 )
 
 
@@ -43,7 +46,7 @@ class Theory(Curves):
         return [*jobs, *baselines_jobs(config), *check_jobs(config, jobs, simulated)]
 
     def notes(self, config: Config, tables: Tables) -> list[str]:
-        predicted, notes = predictions(config), []
+        predicted, notes = predictions(config), super().notes(config, tables)
         if "de" in config.theory.method and ["gfa"] in predicted.values():
             notes.append(
                 "Density evolution does not cover correlation, a file or whitening, and "
@@ -56,7 +59,7 @@ class Theory(Curves):
     def figures(self, tables: Tables, arrays: Arrays) -> Figures:
         from cdmagfa.report.plots import curves
 
-        return curves.figures(self.name, tables.get("theory", []), tables.get("baselines", []))
+        return curves.figures(self.name, tables.get("theory", []), tables)
 
 
 def predictions(config: Config) -> dict[Point, list[str]]:

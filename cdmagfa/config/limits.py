@@ -27,6 +27,9 @@ LOGNORMAL_DB = 20.0
 NAME_LENGTH = 80
 JOBS = 4096
 BER = (1e-300, 0.49)
+GMI = (0.01, 0.9999)
+PILOTS = 1e6
+ERROR_DB = (-100.0, 20.0)
 TARGETS = 16
 CHANNEL_BYTES = 4 << 30
 """Of a file's matrices, once they are decompressed."""

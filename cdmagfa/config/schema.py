@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from functools import partial
+from itertools import product, starmap
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, model_validator
@@ -16,6 +18,7 @@ from cdmagfa.config.sweeps import Reader, sweep
 from cdmagfa.config.values import Problem
 from cdmagfa.model.channels import SPREADINGS, Channel
 from cdmagfa.model.constellations import BPSK, CONSTELLATIONS, Constellation
+from cdmagfa.model.estimation import Estimation
 from cdmagfa.model.receiver import Receiver
 from cdmagfa.model.users import AmplitudeLaw, Discrete, Users
 
@@ -75,6 +78,35 @@ def _ber(value: Any) -> float:
 
 def _targets(value: Any) -> list[float]:
     return list(dict.fromkeys(values.listed(value, _ber, limits.TARGETS)))
+
+
+def _gmi_targets(value: Any) -> list[float]:
+    gmi = partial(values.number, low=limits.GMI[0], high=limits.GMI[1], unit="%")
+    return list(dict.fromkeys(values.listed(value, gmi, limits.TARGETS)))
+
+
+def _pilots(value: Any) -> float:
+    if values.ratio(value) < 1:
+        raise Problem(
+            "it is the pilot symbols over K, and with fewer pilots than users their channels "
+            "cannot be told apart; give at least 1"
+        )
+    return values.number(values.ratio(value), 1, limits.PILOTS)
+
+
+def _error_db(value: Any) -> float:
+    return values.number(value, *limits.ERROR_DB, "db")
+
+
+def _estimates(parse: Callable[[Any], float], read: Reader) -> PlainValidator:
+    """A sweep, in which the word `known` stands for no error."""
+
+    def entry(value: Any) -> float | None:
+        return None if value is None or values.is_word(value, "known") else parse(value)
+
+    return _optional(
+        lambda value: found if (found := sweep(value, entry, read)) != [None] else None
+    )
 
 
 def _damping(value: Any) -> float:
@@ -159,6 +191,11 @@ class EpSection(_Section):
     damping: Annotated[float, PlainValidator(_damping)] = 0.9
 
 
+class EstimationSection(_Section):
+    pilots: Annotated[list[float | None] | None, _estimates(_pilots, values.ratio)] = None
+    error_db: Annotated[list[float | None] | None, _estimates(_error_db, values.decibels)] = None
+
+
 class Config(_Section):
     name: Annotated[str, PlainValidator(_folder_name)]
     detector: Annotated[
@@ -184,6 +221,21 @@ class Config(_Section):
         _optional(parse_channels),
         PlainSerializer(lambda channels: channels and channels.to_config()),
     ] = None
+    gmi: Annotated[bool, PlainValidator(values.truth)] = False
+    target_gmi: Annotated[list[float] | None, _optional(_gmi_targets)] = None
+    estimation: EstimationSection = EstimationSection()
+
+    @property
+    def wants_gmi(self) -> bool:
+        return self.gmi or bool(self.target_gmi)
+
+    def without_gmi(self) -> "Config":
+        return self.model_copy(update={"gmi": False, "target_gmi": None})
+
+    @property
+    def estimations(self) -> list[Estimation]:
+        pilots, errors = self.estimation.pilots or [None], self.estimation.error_db or [None]
+        return list(starmap(Estimation, product(pilots, errors)))
 
     @property
     def constellation(self) -> Constellation:
@@ -222,6 +274,7 @@ SECTIONS: dict[str, type[_Section]] = {
     "theory": TheorySection,
     "design": DesignSection,
     "ep": EpSection,
+    "estimation": EstimationSection,
 }
 _WRITTEN_IF_USED = (
     "ep",
@@ -231,6 +284,11 @@ _WRITTEN_IF_USED = (
     "min_ber",
     "tolerance_at",
     "inverses",
+    "gmi",
+    "target_gmi",
+    "estimation",
+    "pilots",
+    "error_db",
 )
 """A design that is merged again must give the design.yaml of its own release."""
 

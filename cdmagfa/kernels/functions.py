@@ -10,6 +10,8 @@ from cdmagfa.kernels.values import FLOAT, INT, Value
 _TANH_ABOVE = (1.0, 0.133839798, 0.0034989955, 2.06612537e-05, 1.34198111e-08)
 _TANH_BELOW = (1.0, 0.467173013, 0.0258902041, 0.000329103745, 7.80472462e-07)
 """y P(y²) / Q(y²) is a minimax fit to tanh y, within 3e-8 up to y = 9, and then rises above 1."""
+_LOG1P = (0.99999857, -0.49985899, 0.33097526, -0.2345452, 0.14829413, -0.06559031, 0.01387448)
+"""y P(y) is Chebyshev's interpolation of ln(1 + y) on (0, 1), within 2e-6 of itself."""
 
 
 class _Format(NamedTuple):
@@ -93,8 +95,15 @@ def log(values: Value) -> Value:
     return power.to(INT).to(real) * math.log(2) + series
 
 
+def log1p(values: Value) -> Value:
+    """For values from 0 to 1."""
+    if values.kind.element != FLOAT:
+        return log(1 + values)
+    return values * _series(values, _LOG1P)
+
+
 def logaddexp(first: Value, second: Value) -> Value:
-    return maximum(first, second) + log(1 + exp(0 - abs(first - second)))
+    return maximum(first, second) + log1p(exp(0 - abs(first - second)))
 
 
 def _alternating(angles: Value, first: int) -> Value:

@@ -45,6 +45,11 @@ class Channel(ABC):
         return ""
 
     @property
+    def count(self) -> int:
+        """Its matrices, if they are a set."""
+        return 0
+
+    @property
     def has_unit_columns(self) -> bool:
         return False
 

@@ -81,6 +81,11 @@ class Constellation:
         flips = np.diff(self.labels, axis=0).T
         return [reduce(xor, [crossed[index] for index in np.flatnonzero(bit)]) for bit in flips]
 
+    def bit_signs(self, levels: Array) -> list[Array]:
+        """Each bit of these levels' labels, as ±1."""
+        all_zeros = int(self.labels.sum(axis=1).argmax())
+        return [1 - 2 * one.astype(np.int8) for one in self.differing_bits(levels, all_zeros)]
+
     def symbol_error_rate(self, level_error_rate: Array) -> Array:
         """From that of one dimension, at one amplitude: I and Q then err independently."""
         return level_error_rate * (2 - level_error_rate) if self.is_complex else level_error_rate

@@ -52,6 +52,15 @@ class MatrixSet(Channel):
         assert self.entries is not None
         return self.entries
 
+    @property
+    def known(self) -> Array:
+        """The receiver's."""
+        return self.matrices if self.estimates is None else self.estimates
+
+    @property
+    def count(self) -> int:
+        return self.shape[0]
+
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...], dimensions: int) -> Array:
         return self.matrices[rng.integers(self.shape[0], size=shape[0])]
 

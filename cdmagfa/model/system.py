@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from cdmagfa.model.arrays import Array, Coefficient
 from cdmagfa.model.channels import WHITE, Channel
 from cdmagfa.model.constellations import BPSK, Constellation
+from cdmagfa.model.estimation import Estimate
 from cdmagfa.model.estimators import Estimator, MultilevelEstimator, TwoLevelEstimator
 from cdmagfa.model.receiver import Conditions, Receiver
 from cdmagfa.model.transfer import TANH
@@ -27,12 +28,13 @@ class System:
     rule: Receiver
     beta: float
     noise: float
-    """σ0², the variance of the channel's noise."""
+    """σ0², the variance of the channel's noise; or with an `estimate`, its equivalent."""
     sigma2: float
     """σ², the detector's belief about it."""
     users: Users = Users()  # noqa: RUF009 (frozen)
     constellation: Constellation = BPSK
     channel: Channel = WHITE
+    estimate: Estimate | None = None
 
     @property
     def is_matched(self) -> bool:
@@ -48,9 +50,28 @@ class System:
     def lacks_theory(self) -> str:
         """Why no large-system theory covers this channel, if none does."""
         users = self.users
+        if self.has_two_matrices:
+            return "an estimated channel has a theory only for independent entries"
         return self.channel.lacks_theory(
             users.equal_power and users.informed and self.rule.transfer.informed
         )
+
+    @property
+    def drawn_error(self) -> float:
+        """e, of an estimate that is drawn for each frame."""
+        return self.estimate.error if self.estimate else 0.0
+
+    @property
+    def has_two_matrices(self) -> bool:
+        """Whether the error of an estimate is more than further noise."""
+        return bool(self.estimate) and not self.channel.is_white
+
+    @property
+    def lacks_gmi(self) -> str:
+        """Why it has no meaning, if it has none."""
+        if self.users.p_plus != 0.5:
+            return "it is a code rate, and a code's bits are equally likely; p_plus is not 0.5"
+        return "" if self.rule.gives_llrs else "it gives no LLRs; a wide k-best is the soft ml"
 
     def in_the_limit(self) -> "System":
         """As the theory takes it: with unit columns, whose norms have become amplitudes."""

@@ -11,6 +11,7 @@ import numpy as np
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.matrix_set import MatrixSet
 from cdmagfa.simulation.codes import real_matrices
+from cdmagfa.simulation.estimates import noise_deviation
 from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.frames import draw_users, symbols_of
 from cdmagfa.simulation.holdings.at_hand import AtHand
@@ -30,6 +31,8 @@ class Matrices(NamedTuple):
     eigenvalues: Array | None
     norms: Array | None
     """Those that were taken out of the columns."""
+    unknown: Array | None
+    """S − Ŝ."""
 
 
 class Batch(NamedTuple):
@@ -46,7 +49,9 @@ class Batch(NamedTuple):
     symbols: Array
 
 
-def _prepared(finite: FiniteSystem, matrices: Array, inverts: bool) -> Matrices:
+def _prepared(
+    finite: FiniteSystem, matrices: Array, unknown: Array | None, inverts: bool
+) -> Matrices:
     codes, norms, values = real_matrices(matrices, finite.dimensions).astype(np.float32), None, None
     if finite.normalises:
         norms = np.linalg.norm(codes, axis=1, keepdims=True)
@@ -55,25 +60,32 @@ def _prepared(finite: FiniteSystem, matrices: Array, inverts: bool) -> Matrices:
     if inverts:
         values, gram = np.linalg.eigh(gram)
         values = np.maximum(values, 0)[:, None]
-    return Matrices(codes, gram, values, norms)
+    if unknown is not None:
+        unknown = real_matrices(unknown, finite.dimensions).astype(np.float32)
+    return Matrices(codes, gram, values, norms, unknown)
 
 
 @lru_cache(maxsize=1)
 def _pool(finite: FiniteSystem, inverts: bool) -> Matrices:
     """A set's matrices, or as many as are quick to hold."""
     assert isinstance(finite.system.channel, MatrixSet)
-    matrices = finite.system.channel.matrices
-    step = math.ceil(finite.dimensions**2 * matrices.size / _POOL_VALUES)
-    return _prepared(finite, matrices[::step], inverts)
+    true, known = finite.system.channel.matrices, finite.system.channel.known
+    step = math.ceil(finite.dimensions**2 * true.size / _POOL_VALUES)
+    unknown = None if known is true else true[::step] - known[::step]
+    return _prepared(finite, known[::step], unknown, inverts)
 
 
 def draw_matrices(finite: FiniteSystem, normals: Normals, count: int, inverts: bool) -> Matrices:
-    if isinstance(finite.system.channel, MatrixSet):
+    if finite.system.channel.count and not finite.system.drawn_error:
         # The noise is no part of it, so that the points of a sweep share one.
-        pool = _pool(replace(finite, system=replace(finite.system, noise=1, sigma2=1)), inverts)
+        pool = _pool(
+            replace(finite, system=replace(finite.system, noise=1, sigma2=1, estimate=None)),
+            inverts,
+        )
         chosen = normals.rng.integers(len(pool.codes), size=count)
         return Matrices._make(each if each is None else each[chosen] for each in pool)
-    return _prepared(finite, AtHand(finite).draw(normals, count).matrices(), inverts)
+    stack, unknown = AtHand(finite).draw_known(normals, count)
+    return _prepared(finite, stack.matrices(), unknown, inverts)
 
 
 def batches(
@@ -85,7 +97,7 @@ def batches(
     sharing = min(frames, max(_SHARING, width // 4))
     shape = frames // sharing, sharing, width
     while True:
-        codes, gram, values, norms = draw_matrices(finite, normals, shape[0], inverts)
+        codes, gram, values, norms, unknown = draw_matrices(finite, normals, shape[0], inverts)
         for _ in range(math.ceil(width / (32 if inverts else 64))):
             sent, amplitudes = draw_users(finite, rng, shape[0] * sharing)
             sent = sent.reshape(shape)
@@ -93,13 +105,17 @@ def batches(
                 None if amplitudes is None else amplitudes.reshape(shape).astype(np.float32)
             )
             symbols = symbols_of(system, sent.astype(np.float32), amplitudes)
+            deviation = 1.0 if system.estimate else math.sqrt(system.noise)
+            noise = normals((*shape[:2], codes.shape[1]), deviation)
+            if system.estimate:
+                noise *= noise_deviation(finite, symbols)
+                noise += 0 if unknown is None else symbols @ unknown.mT
             amplitudes = amplitudes if system.users.known else None
             if norms is not None:
                 symbols, amplitudes = (
                     symbols * norms,
                     norms if amplitudes is None else norms * amplitudes,
                 )
-            noise = normals((*shape[:2], codes.shape[1]), math.sqrt(system.noise))
             matched = (symbols @ codes.mT + noise) @ codes
             yield Batch(
                 gram,

@@ -28,16 +28,11 @@ class Goal:
     @property
     def on_frames_alone(self) -> bool:
         """Where the GFA that can be differentiated does not apply."""
-        return self.family.inverts or not isinstance(self.cases[0].system.channel, RandomChannel)
+        return self.family.inverts or not all(map(has_gfa, self.cases))
 
     @property
     def training(self) -> tuple[FiniteSystem, ...]:
-        """A rule that inverts learns on a large random system's smaller likeness."""
-        if not self.family.inverts:
-            return self.cases
-        return tuple(
-            case if is_small(case) else replace(case, chips=_smaller(case)) for case in self.cases
-        )
+        return tuple(map(likeness, self.cases)) if self.on_frames_alone else self.cases
 
     @property
     def effort_per_case(self) -> float:
@@ -49,6 +44,10 @@ class Goal:
         return self.on_frames_alone or any(map(is_small, self.cases))
 
 
+def has_gfa(case: FiniteSystem) -> bool:
+    return isinstance(case.system.channel, RandomChannel) and not case.system.has_two_matrices
+
+
 def is_small(case: FiniteSystem) -> bool:
     """Whether the search runs through frames of this size. Larger ones get the GFA at two loads."""
     height = case.dimensions * case.chips
@@ -58,12 +57,15 @@ def is_small(case: FiniteSystem) -> bool:
     )
 
 
-def _smaller(case: FiniteSystem) -> int:
+def likeness(case: FiniteSystem) -> FiniteSystem:
+    """For a large random system, a smaller one of the same load."""
+    if is_small(case):
+        return case
     share = min(
         _MOST_FRAME_USERS / 2 / case.frame_dimensions,
         _MOST_FRAME_CHIPS / case.dimensions / case.chips,
     )
-    return max(math.ceil(share * case.chips), math.ceil(1 / case.system.beta))
+    return replace(case, chips=max(math.ceil(share * case.chips), math.ceil(1 / case.system.beta)))
 
 
 def loads(case: FiniteSystem) -> tuple[float, float]:

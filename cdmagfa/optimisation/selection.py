@@ -9,10 +9,9 @@ import numpy as np
 
 from cdmagfa.errors import NumericalError
 from cdmagfa.model.arrays import Array
-from cdmagfa.model.channels import RandomChannel
 from cdmagfa.model.detectors import GenericRule
 from cdmagfa.model.system import System
-from cdmagfa.optimisation.goal import LEAST_BER, Goal, is_small, loads
+from cdmagfa.optimisation.goal import LEAST_BER, Goal, has_gfa, is_small, likeness, loads
 from cdmagfa.prediction import gfa
 from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.trials import count_errors
@@ -57,12 +56,13 @@ def _predicted_ber(system: System, stages: int, rng: np.random.Generator) -> flo
 
 
 def _held_out_ber(case: FiniteSystem, rng: np.random.Generator, effort: float) -> float:
+    case = case if has_gfa(case) else likeness(case)
     if not is_small(case):
         systems = [replace(case.system, beta=load) for load in loads(case)] * math.ceil(4 * effort)
         return float(np.mean([_predicted_ber(system, case.stages, rng) for system in systems]))
     trials = math.ceil(effort * _HELD_OUT_USERS / max(case.frame_dimensions, 16))
     errors, bits = count_errors(case, trials, rng).errors[-1], trials * case.frame_bits
-    if not isinstance(case.system.channel, RandomChannel):
+    if not has_gfa(case):
         return (errors + 0.5) / bits
     # Where frames show no error, the theory tells the rules apart.
     return (errors or min(1, bits * _predicted_ber(case.actual, case.stages, rng))) / bits

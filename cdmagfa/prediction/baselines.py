@@ -10,10 +10,11 @@ from functools import partial
 
 import numpy as np
 
+from cdmagfa.model.arrays import Array
 from cdmagfa.model.channels import RandomChannel
 from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.model.system import System
-from cdmagfa.prediction.population import amplitude_rule, error_chances, population
+from cdmagfa.prediction.population import amplitude_rule, error_chances, normal_losses, population
 from cdmagfa.prediction.spectrum import effective_noise, interference, mean_square_eigenvalue
 from cdmagfa.prediction.states.optimal import load_curve
 from cdmagfa.prediction.states.roots import find_root
@@ -29,6 +30,13 @@ def scalar_ber(system: System, noise: float) -> float:
         alone.constellation, classes.sent, classes.symbols, math.sqrt(noise), thresholds
     )
     return float(classes.probabilities @ bers)
+
+
+def scalar_losses(system: System, noise: float) -> Array:
+    """The GMI's losses there. A receiver misjudges that noise as it does the channel's."""
+    belief = noise * system.sigma2 / system.noise
+    alone = replace(system, rule=BUILT_IN["soft-pic"], noise=noise, sigma2=belief)
+    return normal_losses(alone, 1.0, math.sqrt(noise))
 
 
 def _linear_error(system: System, v: float) -> float:

@@ -1,6 +1,6 @@
 """The generating functional analysis, solved on a weighted sample of users. See docs/methods.md."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cdmagfa.model.arrays import Array
+from cdmagfa.model.information import losses
 from cdmagfa.model.iteration import check_finite
 from cdmagfa.model.system import System
 from cdmagfa.prediction.population import error_chances, population, symbol_error_rate
@@ -32,6 +33,8 @@ class SolvedStage:
     ber: float
     ser: float
     overlap: float
+    losses: Callable[[], Array]
+    """For the GMI."""
 
 
 def solve(system: System, sample: Sample, *, exact_paths: bool = False) -> Iterator[SolvedStage]:
@@ -57,7 +60,9 @@ def solve(system: System, sample: Sample, *, exact_paths: bool = False) -> Itera
             controlled = estimates.correlation is not None
         x, correlation = estimates.values, estimates.correlation
         rates = (_counted_rates if stage else _first_rates)(receiver, sample, field)
-        yield SolvedStage(field, x, variance, *rates, overlap=float(signal @ x))
+        yield SolvedStage(
+            field, x, variance, *rates, float(signal @ x), partial(_losses, receiver, sample, field)
+        )
         variance = estimates.variance
 
 
@@ -104,6 +109,11 @@ def _counted_rates(system: System, sample: Sample, field: Field) -> tuple[float,
     groups, shares = sample.amplitude_groups
     rates = np.bincount(groups, wrong) / np.where(shares > 0, shares, 1)
     return float(ber), float(shares @ constellation.symbol_error_rate(rates))
+
+
+def _losses(system: System, sample: Sample, field: Field) -> Array:
+    estimator = system.estimator(sample.amplitudes, field.assumed_gain)
+    return np.array(losses(estimator, field.values, sample.sent, sample.weights.dot))
 
 
 def draw_sample(system: System, stages: int, size: int, rng: np.random.Generator) -> Sample:

@@ -11,10 +11,12 @@ from scipy.special import log_ndtr, ndtr
 
 from cdmagfa.model.arrays import Array, Coefficient
 from cdmagfa.model.constellations import Constellation
+from cdmagfa.model.information import losses
 from cdmagfa.model.system import System
 from cdmagfa.model.users import AmplitudeLaw, Discrete, Lognormal, Rician
 
 _NEGLIGIBLE_LOG = 21.0
+_NORMALS = np.linspace(-12, 12, 601)
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,16 @@ def error_chances(
         bit += constellation.crossing_costs[sent, boundary] * crossed
         level += ((sent == boundary) | (sent == boundary + 1)) * crossed
     return bit, level
+
+
+def normal_losses(system: System, gain: float, deviation: float, signal_gain: float = 1.0) -> Array:
+    """The GMI's losses for fields N(gain · a b, deviation²). The best scale makes them smooth."""
+    users, weights = population(system), np.exp(-(_NORMALS**2) / 2)
+    estimator = system.estimator(users.amplitudes[:, None], signal_gain)
+    fields, weights = gain * users.symbols[:, None] + deviation * _NORMALS, weights / weights.sum()
+    return np.array(
+        losses(estimator, fields, users.sent[:, None], lambda x: users.probabilities @ x @ weights)
+    )
 
 
 def symbol_error_rate(users: Population, level_errors: Array) -> float:

@@ -12,6 +12,17 @@ def _versus(predicted: Row) -> Row:
     return {"ber_theory": predicted["ber"], "ber_theory_se": predicted["ber_se"]}
 
 
+def _gmi_gap(found: Row, predicted: Row) -> Row:
+    if found.get("gmi") is None or predicted.get("gmi") is None:
+        return {}
+    return {
+        "gmi_simulation": found["gmi"],
+        "gmi_theory": predicted["gmi"],
+        "gmi_gap": found["gmi"] - predicted["gmi"],
+        "gmi_gap_se": math.hypot(found["gmi_se"], predicted["gmi_se"]),
+    }
+
+
 def compare_rows(simulate: list[Row], theory: list[Row]) -> list[Row]:
     curves = grouped(theory, *POINT)
     rows = []
@@ -31,6 +42,7 @@ def compare_rows(simulate: list[Row], theory: list[Row]) -> list[Row]:
                 | {"ber_simulation": found["ber"], "ber_simulation_se": found["ber_se"]}
                 | _versus(predicted)
                 | {"z": z, "channels": found["channels"]}
+                | _gmi_gap(found, predicted)
             )
     return rows
 

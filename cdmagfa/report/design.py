@@ -1,4 +1,4 @@
-"""A designed rule's coefficients as rows and text, and how it fares against bp."""
+"""A designed rule's coefficients as rows and text, and how it fares against its rivals."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 DESIGNED = "designed"
 REFERENCES, INVERTING = ("soft-pic", "bp"), ("lmmse", "oamp", "ep")
+SEARCHES = ("sic", "4-best")
 _CHANNEL = tuple(key for key in POINT if key not in ("detector", "sigma2"))
 _STANDARD_ERRORS = 2
 
@@ -79,16 +80,16 @@ def _interval(row: Row) -> tuple[float, float]:
     return row["ber"] - margin, row["ber"] + margin
 
 
-def _verdict(pairs: list[tuple[Row, Row]]) -> str:
+def _verdict(pairs: list[tuple[Row, Row]], name: str) -> str:
     """Better means that the two 95 % intervals do not meet."""
-    wins = sum(_interval(own)[1] < _interval(bp)[0] for own, bp in pairs)
-    text = "better than bp" if wins == len(pairs) else "no better than bp"
+    wins = sum(_interval(own)[1] < _interval(rival)[0] for own, rival in pairs)
+    text = f"{'no ' * (wins < len(pairs))}better than {name}"
     if len(pairs) > 1:
         text += f" at {len(pairs) - wins or wins} of {len(pairs)} points"
-    own, bp = ([row["ber"] for row in rows] for rows in zip(*pairs, strict=True))
-    if not all(own + bp):
+    own, rival = ([row["ber"] for row in rows] for rows in zip(*pairs, strict=True))
+    if not all(own + rival):
         return f"{text} (some BER is too low to be measured)"
-    means = [math.exp(math.fsum(map(math.log, bers)) / len(bers)) for bers in (own, bp)]
+    means = [math.exp(math.fsum(map(math.log, bers)) / len(bers)) for bers in (own, rival)]
     figures = f"{means[0]:.2e} against {means[1]:.2e}"
     if len(pairs) > 1:
         return f"{text} (geometric mean {figures})"
@@ -96,15 +97,23 @@ def _verdict(pairs: list[tuple[Row, Row]]) -> str:
 
 
 def verdicts(rows: list[Row]) -> list[str]:
-    """A sentence for the GFA, and one for each simulated size."""
+    """For the GFA and each simulated size: against bp, and against the strongest reference."""
     lines = []
     for (method, chips), own in grouped(at_last_stage(rows), "method", "chips").items():
         at_points = grouped(own, *_CHANNEL, "sigma2").values()
-        by_name = [{row["detector"]: row for row in point} for point in at_points]
-        pairs = [
-            (point[DESIGNED], point["bp"]) for point in by_name if {DESIGNED, "bp"} <= point.keys()
-        ]
-        if pairs and method != "de":
-            where = "In the limit of large N" if method == "gfa" else f"At N = {chips}"
-            lines.append(f"{where}, the design is {_verdict(pairs)}.")
+        points = [{row["detector"]: row for row in point} for point in at_points]
+        points = [point for point in points if DESIGNED in point]
+        rivals = {
+            name: [(point[DESIGNED], point[name]) for point in points]
+            for (name,) in grouped(own, "detector")
+            if name not in (DESIGNED, "single-user") and all(name in point for point in points)
+        }
+        if not (points and rivals) or method == "de":
+            continue
+        where = "In the limit of large N" if method == "gfa" else f"At N = {chips}"
+        strongest = min(
+            rivals, key=lambda name: sum(math.log(row["ber"] or 1e-300) for _, row in rivals[name])
+        )
+        for name in dict.fromkeys(each for each in ("bp", strongest) if each in rivals):
+            lines.append(f"{where}, the design is {_verdict(rivals[name], name)}.")
     return lines

@@ -1,6 +1,7 @@
-"""The Eb/N0 at which a curve reaches a target BER, by interpolation and never beyond its points.
+"""The Eb/N0 at which a curve reaches a target, by interpolation and never beyond its points.
 
 A BER is taken as the dB at which Q(√SNR) would give it, so that a waterfall is nearly straight.
+A GMI g is taken as the BER (1 − g)/2.
 """
 
 import math
@@ -10,9 +11,8 @@ from statistics import NormalDist
 import numpy as np
 
 from cdmagfa.model.detectors import BUILT_IN
-from cdmagfa.report.summary import aligned, cell_text, varying, wrapped
-from cdmagfa.report.sweeps import at_last_stage, best_predictions, is_bound
-from cdmagfa.report.tables import Row, grouped, is_matched
+from cdmagfa.report.sweeps import at_last_stage, is_bound
+from cdmagfa.report.tables import ESTIMATION, Row, grouped, is_matched
 
 _CURVE = (
     "detector",
@@ -22,10 +22,10 @@ _CURVE = (
     "modulation",
     "correlation",
     "channels",
+    *ESTIMATION,
     "chips",
     "stage",
 )
-_PLACE = ("target_ber", "beta", "correlation", "sigma2")
 Point = tuple[float, float]
 
 
@@ -38,8 +38,14 @@ def with_baselines(rows: list[Row], baselines: list[Row]) -> list[Row]:
     ]
 
 
-def required_rows(rows: list[Row], targets: list[float]) -> list[Row]:
-    rows = [dict.fromkeys(_CURVE) | row for row in at_last_stage(rows)]
+def _as_ber(row: Row) -> Row:
+    error = (row.get("gmi_se") or 0.0) / 2
+    return row | {"ber": (1 - row["gmi"]) / 2, "ber_se": error, "ber_high": None, "converged": True}
+
+
+def required_rows(rows: list[Row], targets: list[float], gmi: bool = False) -> list[Row]:
+    rows = at_last_stage(rows) if targets else []
+    rows = [dict.fromkeys(_CURVE) | (_as_ber(row) if gmi else row) for row in rows]
     # A fixed σ² is one curve, even where it happens to match.
     fixed = {(row["detector"], row["sigma2"]) for row in rows if not is_matched(row)}
     follows = {row["detector"] for row in rows if (row["detector"], row["sigma2"]) not in fixed}
@@ -49,8 +55,10 @@ def required_rows(rows: list[Row], targets: list[float]) -> list[Row]:
     ]
     return [
         dict(zip(_CURVE, name, strict=True))
-        | {"target_ber": target}
-        | crossing(sorted(curve, key=lambda row: row["ebn0_db"]), target)
+        | {"target_ber": None if gmi else target, "target_gmi": target if gmi else None}
+        | crossing(
+            sorted(curve, key=lambda row: row["ebn0_db"]), (1 - target) / 2 if gmi else target, gmi
+        )
         for target in targets
         for name, curve in grouped(named, *_CURVE).items()
     ]
@@ -75,20 +83,19 @@ def _meeting(near: Point, far: Point, goal: float) -> float:
     )
 
 
-def crossing(curve: list[Row], target: float) -> Row:
+def crossing(curve: list[Row], target: float, gmi: bool = False) -> Row:
     """The interval holds the crossings of the points' own limits, and the interpolation's error."""
     above = [row["ber"] > target for row in curve]
     changes = [at for at, pair in enumerate(pairwise(above)) if pair[0] != pair[1]]
     result: Row = dict.fromkeys(("ebn0_db", "ebn0_db_low", "ebn0_db_high"))
     if not changes:
-        return result | {
-            "reason": f"not bracketed: every point is {'above' if above[0] else 'below'} the target"
-        }
+        side = "above" if above[0] != gmi else "below"
+        return result | {"reason": f"not bracketed: every point is {side} the target"}
     if len(changes) > 1 or not above[0]:
         return result | {
             "reason": "crossed more than once"
             if changes[1:]
-            else "the BER rises through the target"
+            else f"the {'GMI falls' if gmi else 'BER rises'} through the target"
         }
     (at,), goal = changes, _level(target)
     lows, highs = ([(row["ebn0_db"], _level(_limits(row)[end])) for row in curve] for end in (0, 1))
@@ -160,52 +167,3 @@ def _interpolated(
     return float(
         grid[np.abs(np.polynomial.Polynomial.fit(x, y, len(x) - 1)(grid) - goal).argmin()]
     ), (down, up)
-
-
-def _limit_of(name: str, limits: dict[str, float]) -> str:
-    return BUILT_IN[name].baseline if name in BUILT_IN.keys() - limits else name
-
-
-def required_text(rows: list[Row]) -> str:
-    """Each curve's Eb/N0, with its gaps to the best of its kind and to its large-system limit."""
-    rows, blocks = best_predictions(rows), []
-    axes = ["target_ber", *varying([row | {"ebn0_db": None} for row in rows], _PLACE[1:])]
-    for place, own in grouped(rows, *axes).items():
-        found = [row for row in own if row["ebn0_db"] is not None]
-        limits = {row["detector"]: row["ebn0_db"] for row in found if not row["chips"]}
-        cells = [
-            ["detector", "system", "Eb/N0", "95 % interval", "behind the best", "behind its limit"]
-        ]
-        for (chips,), kind in grouped(found, "chips").items():
-            kind.sort(key=lambda row: row["ebn0_db"])
-            for row in kind:
-                value, limit = (
-                    row["ebn0_db"],
-                    limits.get(_limit_of(row["detector"], limits)) if chips else None,
-                )
-                ends = (
-                    "?" if row[key] is None else f"{row[key]:.2f}"
-                    for key in ("ebn0_db_low", "ebn0_db_high")
-                )
-                gaps = (
-                    "" if to is None else f"{value - to:+.2f}" for to in (kind[0]["ebn0_db"], limit)
-                )
-                cells.append(
-                    [
-                        row["detector"],
-                        f"N = {chips}" if chips else "large-system",
-                        f"{value:.2f}",
-                        " to ".join(ends),
-                        *gaps,
-                    ]
-                )
-        title = ", ".join(
-            f"{name} {cell_text(name, value) or 'matched'}"
-            for name, value in zip(axes, place, strict=True)
-        )
-        lines = [f"Required Eb/N0 in dB, for {title}:", *([aligned(cells)] if found else [])]
-        for (reason,), curves in grouped((row for row in own if row["reason"]), "reason").items():
-            names = (row["detector"] + " (large-system)" * (not row["chips"]) for row in curves)
-            lines.append(wrapped(f"{', '.join(dict.fromkeys(names))}: {reason}."))
-        blocks.append("\n".join(lines))
-    return "\n\n".join(blocks[:6] + ["(some only; all are in required.csv)"] * (len(blocks) > 6))

@@ -6,13 +6,15 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from cdmagfa.report.tables import POINT, TRAILING, Row, is_matched
+from cdmagfa.report.tables import ESTIMATION, POINT, TRAILING, Row, is_matched
 
 WIDTH, MOST_ROWS, _MOST_LISTED = 100, 48, 12
 _AT_A_POINT = re.compile(r"(.*? dB(?:, [^:]*)?)(?: \(\w+\))?: (.*)")
 
 
 def cell_text(column: str, value: Any) -> str:
+    if column in ESTIMATION and value is None:
+        return "known"
     if not isinstance(value, float):
         return (
             "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
@@ -23,6 +25,8 @@ def cell_text(column: str, value: Any) -> str:
         return f"{value:.3g}"
     if column.endswith("se"):
         return f"{value:.1e}"
+    if "gmi" in column or column == "llr_scale":
+        return f"{value:{'+.4f' if column == 'gmi_gap' else '.4f' if column[0] == 'g' else '.3g'}}"
     return (
         f"{value:.3e}"
         if column.startswith(("ber", "ser", "simulation", "gfa", "de", "limit", "target"))
@@ -54,7 +58,7 @@ def varying(rows: list[Row], columns: Sequence[str]) -> list[str]:
     return [
         name
         for name in columns
-        if len({row[name] for row in rows if row.get(name) is not None}) > 1
+        if len({row.get(name) for row in rows} - (set() if name in ESTIMATION else {None})) > 1
         and not (name == "sigma2" and all(map(is_matched, rows)))
     ]
 
@@ -68,7 +72,7 @@ def heading(rows: list[Row], columns: Sequence[str]) -> str:
         usual = values == {TRAILING.get(name, "")} or (
             name == "sigma2" and all(map(is_matched, rows))
         )
-        if len(values) == 1 and name != "detector" and not usual:
+        if len(values) == 1 and name != "detector" and not usual and not varying(rows, [name]):
             parts.append(f"{name} {cell_text(name, *values)}")
     return wrapped(", ".join(parts))
 

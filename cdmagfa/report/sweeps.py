@@ -4,17 +4,19 @@ import math
 from typing import Any
 
 from cdmagfa.report.summary import MOST_ROWS, WIDTH, aligned, cell_text, heading, varying, wrapped
-from cdmagfa.report.tables import POINT, Row, grouped
+from cdmagfa.report.tables import ESTIMATION, POINT, Row, grouped
 
 SMALL_CHIPS = 1000
 """Below this, a finite system is not expected to lie within its errors of the limit."""
-_AXES = ("beta", "ebn0_db", "correlation", "sigma2", "chips")
+_AXES = ("beta", "ebn0_db", "correlation", "sigma2", *ESTIMATION, "chips")
 _MEANINGS = {
     "simulated": "1.25(3)e-03 has a standard error of 0.03e-03, and < is a 95 % bound.",
     "limit": "limit: the large-system theory.",
     "ratio": "ratio: simulation over limit.",
     "z": "z: their gap in standard errors.",
+    "gap": "gap: simulation less limit.",
 }
+_GMI_ERROR = "0.812(3) has a standard error of 0.003."
 
 
 def is_sweep(rows: list[Row]) -> bool:
@@ -30,6 +32,10 @@ def best_predictions(rows: list[Row]) -> list[Row]:
     """Without density evolution, for a detector that has the GFA."""
     solved = {row["detector"] for row in rows if row["method"] == "gfa"}
     return [row for row in rows if row["method"] != "de" or row["detector"] not in solved]
+
+
+def with_gmi(rows: list[Row]) -> list[Row]:
+    return [row for row in rows if row.get("gmi") is not None]
 
 
 def is_bound(row: Row) -> bool:
@@ -56,7 +62,17 @@ def _ber_cell(row: Row) -> str:
     return f"{digits}({max(1, round(row['ber_se'] / 10 ** (int(exponent) - places)))})e{exponent}"
 
 
-def sweep_text(table: str, rows: list[Row], compared: list[Row]) -> str:
+def _gmi_cell(row: Row) -> str:
+    if row["method"] != "simulation" or not row["gmi_se"]:
+        return f"{row['gmi']:.4f}"
+    places = max(2, min(5, -math.floor(math.log10(row["gmi_se"]))))
+    return f"{row['gmi']:.{places}f}({max(1, round(row['gmi_se'] * 10**places))})"
+
+
+def sweep_text(table: str, rows: list[Row], compared: list[Row], gmi: bool = False) -> str:
+    cell, legend = (
+        (_gmi_cell, _MEANINGS | {"simulated": _GMI_ERROR}) if gmi else (_ber_cell, _MEANINGS)
+    )
     rows, compared = (best_predictions(at_last_stage(each)) for each in (rows, compared))
     axes, simulates = varying(rows, _AXES), any(row["method"] == "simulation" for row in rows)
     columns: dict[tuple[str, str], dict[tuple[Any, ...], str]] = {}
@@ -68,13 +84,13 @@ def sweep_text(table: str, rows: list[Row], compared: list[Row]) -> str:
     sizes = dict.fromkeys(row["chips"] for row in rows if row.get("chips")) or [None]
     for row in sorted(rows, key=lambda row: row["method"] != "simulation"):
         if row["method"] == "simulation":
-            enter("simulated", row, _ber_cell(row))
+            enter("simulated", row, cell(row))
         else:
             for chips in sizes:
-                enter("limit", row | {"chips": chips}, _ber_cell(row))
+                enter("limit", row | {"chips": chips}, cell(row))
     for row in compared:
-        kind, gap = gap_cell(row)
-        enter(kind, row, cell_text(kind, gap))
+        kind, gap = ("gap", row["gmi_gap"]) if gmi else gap_cell(row)
+        enter(kind, row, cell_text("gmi_gap" if gmi else kind, gap))
     shown = places[:: math.ceil(len(places) / MOST_ROWS)]
     left = [
         [name, *(cell_text(name, place[at]) for place in shown)] for at, name in enumerate(axes)
@@ -95,10 +111,8 @@ def sweep_text(table: str, rows: list[Row], compared: list[Row]) -> str:
             aligned([[*line] for line in zip(*left, *block, strict=True)]) for block in blocks
         )
     )
-    meanings = [_MEANINGS[kind] for kind in dict.fromkeys(kind for kind, _ in columns) if simulates]
+    meanings = [legend[kind] for kind in dict.fromkeys(kind for kind, _ in columns) if simulates]
     lines += map(wrapped, filter(None, [*meanings[:1], " ".join(meanings[1:])]))
-    lines.append(
-        f"(BER of {'some points' if len(shown) < len(places) else 'each point'}; "
-        f"{table}.csv has more)"
-    )
+    which = "some points" if len(shown) < len(places) else "each point"
+    lines.append(f"({'GMI' if gmi else 'BER'} of {which}; {table}.csv has more)")
     return "\n".join(lines)

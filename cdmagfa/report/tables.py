@@ -24,7 +24,9 @@ def _typed(names: str) -> dict[str, type]:
     return {name: _TYPES[kind] for name, _, kind in (word.partition(":") for word in names.split())}
 
 
-POINT = (*_typed(_LEADING), *TRAILING)
+ESTIMATION = ("pilots", "error_db")
+"""Empty for a known channel."""
+POINT = (*_typed(_LEADING), *TRAILING, *ESTIMATION)
 """The columns that say which point a row is about."""
 
 
@@ -32,13 +34,15 @@ class Layout:
     """A table's columns, from words such as "stage:int ber". They hold floats unless marked.
 
     The point's columns are put around `own`, unless that places them. Then come `added`,
-    `channels` and `newer`, which are empty where older work or an older file lacks them.
+    `channels`, `newer`, the estimation and `newest`, which are empty where older work lacks them.
     """
 
-    def __init__(self, name: str, own: str, added: str = "", newer: str = "") -> None:
+    def __init__(
+        self, name: str, own: str, added: str = "", newer: str = "", newest: str = ""
+    ) -> None:
         self.name = name
         leading = {key: kind for key, kind in _typed(_LEADING).items() if key not in _typed(own)}
-        later = _typed(f"{added} channels:str {newer}")
+        later = _typed(f"{added} channels:str {newer} {' '.join(ESTIMATION)} {newest}")
         trailing = {key: type(default) for key, default in TRAILING.items()}
         self.columns = leading | _typed(own) | trailing | later
         self.defaults: Row = TRAILING | {
@@ -49,18 +53,23 @@ class Layout:
 def grouped(rows: Iterable[Row], *keys: str) -> dict[tuple, list[Row]]:
     groups: dict[tuple, list[Row]] = {}
     for row in rows:
-        groups.setdefault(tuple(row[key] for key in keys), []).append(row)
+        groups.setdefault(tuple(map(row.get, keys)), []).append(row)
     return groups
 
 
 def is_matched(row: Row) -> bool:
     from cdmagfa.model.constellations import CONSTELLATIONS  # `gfa --help` loads no NumPy.
+    from cdmagfa.model.estimation import Estimation
     from cdmagfa.model.system import noise_variance
 
     if row["sigma2"] is None or row["ebn0_db"] is None:
         return row["sigma2"] is None
     noise = noise_variance(row["ebn0_db"], CONSTELLATIONS[row["modulation"]])
-    return math.isclose(row["sigma2"], noise, rel_tol=1e-12)
+    estimation, beta = Estimation(*map(row.get, ESTIMATION)), row.get("beta") or 0.0
+    matched = [estimation.matched_noise(noise, beta)]
+    if row.get("channels") and estimation.error_db is not None:  # A set's own are not shrunk.
+        matched.append(noise + beta * estimation.error(noise, beta))
+    return any(math.isclose(row["sigma2"], each, rel_tol=1e-12) for each in matched)
 
 
 def _cell(value: Any) -> str:

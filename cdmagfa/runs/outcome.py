@@ -42,12 +42,12 @@ class Outcome:
         return [*channel_notes(config), *self.notes, *self.plan.command.notes(config, self.tables)]
 
     def summary(self) -> str:
-        config, tables = self.plan.config, {}
+        config, tables = self.plan.config, dict(self.tables)
         # A detector with no stages has the same row at each. One is shown, with no number.
         unstaged = {d.name: {"stage": None} for d in config.detector if not d.rule.has_stages}
-        for name, rows in self.tables.items():
-            kept = (row for row in rows if row["detector"] not in unstaged or not row.get("stage"))
-            tables[name] = [row | unstaged.get(row["detector"], {}) for row in kept]
+        for name in tables.keys() - {"required"}:
+            rows = (r for r in tables[name] if r["detector"] not in unstaged or not r.get("stage"))
+            tables[name] = [row | unstaged.get(row["detector"], {}) for row in rows]
         blocks = self.plan.command.summary(config, tables)
         return "\n\n".join(filter(None, [*blocks, "\n".join(map(wrapped, self.all_notes))]))
 

@@ -14,6 +14,7 @@ from cdmagfa.config.schema import Config
 from cdmagfa.engine.shard import Shard
 from cdmagfa.engine.work import Json
 from cdmagfa.runs.channels import with_channels
+from cdmagfa.runs.estimation import with_estimation
 from cdmagfa.version import FORMAT_VERSION, NUMERICS
 
 
@@ -23,10 +24,13 @@ def load_config(
     """A config that the command of this name can run, or if it is `stored` merge."""
     command = COMMANDS[name]
     draft = Draft(source, overrides, command.defaults)
-    config, warnings = with_channels(draft.validate(), draft, stored)
+    config, warnings = with_channels(with_estimation(draft.validate(), draft), draft, stored)
     check_sweep(command, config, draft)
     warnings += check_modulation(config, draft)
     warnings += load_warnings(config, draft) if command.simulates else []
+    if config.wants_gmi and not command.gives_gmi:
+        config = config.without_gmi()
+        warnings.append(f"gfa {name} does not give the GMI; gfa theory and gfa simulate do")
     command.validate(config, draft)
     if command.simulates and not stored:
         check_reach(command.simulated(config), draft)

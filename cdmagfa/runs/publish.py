@@ -82,7 +82,10 @@ def _holds(path: Path, data: bytes) -> bool:
 
 def _plots(folder: Path, command: str) -> list[Path]:
     names = "|".join(
-        (f"{command}(_vs_beta|_vs_ebn0|_vs_correlation)?", *COMMANDS[command].other_plots)
+        (
+            f"{command}(_gmi)?(_vs_(beta|ebn0|correlation|pilots|error))?",
+            *COMMANDS[command].other_plots,
+        )
     )
     pattern = rf"({names})\.(png|pdf|svg)"
     return [path for path in folder.iterdir() if re.fullmatch(pattern, path.name)]

@@ -1,15 +1,18 @@
 """Detecting a batch of drawn frames, and counting what went wrong."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial, reduce
+from dataclasses import dataclass, replace
+from functools import reduce
 from operator import add, or_
 
 import numpy as np
 
 from cdmagfa.model.arrays import Array, library_of, scaled
+from cdmagfa.model.estimators import Estimator
+from cdmagfa.model.information import SCALES, losses
 from cdmagfa.model.iteration import check_finite
 from cdmagfa.model.reception import Detected, KnownCodes, Reception
+from cdmagfa.model.system import System
 from cdmagfa.simulation.detection import Response, run_detector, run_rule
 from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.frames import Frames, symbols_of
@@ -63,11 +66,12 @@ class Counting:
         finite = self.finite
         symbols = symbols_of(finite.system, sent, amplitudes)
         received = codes.spread(symbols) + codes.observe(noise)
-        reception = Reception(finite.actual, codes, received, amplitudes, self.responses, symbols)
+        given = codes, received, amplitudes, self.responses, symbols
+        reception = Reception(finite.actual, *given, soft=finite.gmi)
         return reception.with_unit_columns(finite.users) if finite.normalises else reception
 
     def _counts(self, reception: Reception, sent: Array) -> list[Array]:
-        """By stage: each frame's wrong bits, wrong symbols, Σ a b x and Σ u²."""
+        """By stage: each frame's wrong bits, wrong symbols, Σ a b x and Σ u². Then any losses."""
         users, xp = self.finite.users, library_of(sent)
         assert reception.symbols is not None
         # The estimates hold the columns' norms, and so does a b.
@@ -83,9 +87,15 @@ class Counting:
             overlap = xp.vecdot(stage.estimates, symbols)
             return [wrong_bits, wrong.sum(axis=1), overlap, xp.vecdot(stage.fields, stage.fields)]
 
-        return [
-            each for stage in run_detector(reception, self.finite.stages) for each in count(stage)
-        ]
+        counts, stages = [], []
+        for stage in run_detector(reception, self.finite.stages):
+            counts += count(stage)
+            stages += [(stage.estimator, stage.fields)] * self.finite.gmi
+        for estimator, fields in stages:
+            if xp is not np:  # In loops of their own, they cannot change how the counts round.
+                xp.fence()
+            counts += _losses(estimator, fields, sent)
+        return counts
 
     def __call__(self, codes: KnownCodes, sent: Array, *others: Array) -> list[Array]:
         """As a stack's `Work`."""
@@ -99,23 +109,38 @@ class Counting:
     def _in_numpy(self, reception: Reception, sent: Array) -> Tally:
         return self._total(np.column_stack(self._counts(reception, sent)))
 
-    def _total(self, counts: Array) -> Tally:
-        """From the counts side by side, as [frame, 4 × stage]."""
-        stages, frames = self.finite.stages + 1, len(counts)
+    def _total(self, results: Array) -> Tally:
+        """From `_counts` side by side. A detector with no stages has one for all."""
+        stages, frames = self.finite.stages + 1, len(results)
+        counted = results.shape[1] // (4 + len(SCALES) * self.finite.gmi)
+        counts, others = np.hsplit(results, [4 * counted])
         # A batch has too few symbols for float32 to lose count.
         sums = (np.ones(frames, counts.dtype) @ counts).astype(float).reshape(-1, 4)
         wrong_bits = np.ascontiguousarray(counts[:, ::4].T, np.int64)
-        return self._checked(
+        tally = self._checked(
             np.broadcast_to(wrong_bits, (stages, frames)), *np.broadcast_to(sums, (stages, 4)).T[1:]
         )
+        return _with_losses(tally, others)
 
     def _fused(self, reception: Reception, sent: Array) -> Tally:
         from cdmagfa.kernels.fused import respond_and_count
 
-        assert reception.symbols is not None
-        respond = partial(respond_and_count, sent, reception.symbols)
-        counts = run_rule(reception, self.finite.stages, lambda *stage: Response(*respond(*stage)))
-        return self._checked(*map(np.array, zip(*counts, strict=True)))
+        found: list[Array] = []
+
+        def respond(
+            system: System, estimator: Estimator, matched: Array, feedback: Array | None
+        ) -> Response[tuple[Array, int, float, float]]:
+            assert reception.symbols is not None
+            if self.finite.gmi:
+                found.extend(
+                    _losses(estimator, matched + (0 if feedback is None else feedback), sent)
+                )
+            stage = system, estimator, matched, feedback
+            return Response(*respond_and_count(sent, reception.symbols, *stage))
+
+        counts = run_rule(reception, self.finite.stages, respond)
+        tally = self._checked(*map(np.array, zip(*counts, strict=True)))
+        return _with_losses(tally, np.array(found).T)
 
     def _checked(
         self, wrong_bits: Array, wrong_symbols: Array, overlaps: Array, squares: Array
@@ -123,3 +148,15 @@ class Counting:
         for stage, total in enumerate(squares):
             check_finite(total / (wrong_bits.shape[1] * self.finite.frame_dimensions), stage)
         return Tally.of(wrong_bits, wrong_symbols.astype(np.int64), overlaps)
+
+
+def _losses(estimator: Estimator, fields: Array, sent: Array) -> list[Array]:
+    return losses(estimator, fields, sent, lambda values: values.mean(axis=1))
+
+
+def _with_losses(tally: Tally, by_frame: Array) -> Tally:
+    if not by_frame.size:
+        return tally
+    by_frame = by_frame.astype(float)
+    sums = by_frame.sum(axis=0), np.einsum("fs,fs->s", by_frame, by_frame)
+    return replace(tally, losses=np.reshape(sums, (2, -1, len(SCALES))))

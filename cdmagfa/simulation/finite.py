@@ -18,6 +18,7 @@ class FiniteSystem:
     kernel: str = "auto"
     knows_norms: bool = False
     """Whether the receiver takes the columns' norms for known amplitudes."""
+    gmi: bool = False
 
     @property
     def users(self) -> int:
@@ -46,7 +47,7 @@ class FiniteSystem:
         theirs = other.system
         users = replace(self.system.users, known=theirs.users.known)
         system = replace(self.system, rule=theirs.rule, sigma2=theirs.sigma2, users=users)
-        return replace(self, system=system)
+        return replace(self, system=system, gmi=other.gmi)
 
     @property
     def normalises(self) -> bool:

@@ -22,7 +22,7 @@ class Frames:
     amplitudes: Array | None
     """a of each real dimension, or None at equal power."""
     noise: Array
-    """y less the receiver's own S times a∘b."""
+    """σ0 n. With a stack, it is all of y that the receiver's own S does not give."""
     stack: Callable[[], Stack] | None = None
     """S at hand."""
     probed: tuple[Codes, Array] | None = None

@@ -1,12 +1,13 @@
 """Error counts that add up, and the error bars that follow from them."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from operator import add
 
 import numpy as np
 
 from cdmagfa.model.arrays import Array
+from cdmagfa.model.information import best
 
 _TAIL = 0.025
 _FEW_ERRORS, _FEW_FRAMES = 20, 10
@@ -28,6 +29,8 @@ class Tally:
     frame_errors: tuple[int, ...] = ()
     worst: tuple[int, ...] = ()
     """The most errors in one frame."""
+    losses: Array | None = field(default=None, compare=False)
+    """For the GMI: the sums of each frame's loss and of its square, by [power, stage, scale]."""
 
     def __hash__(self) -> int:
         return hash((self.trials, *self.errors))  # From JSON, its tuples are lists.
@@ -55,6 +58,7 @@ class Tally:
             tuple(map(add, self.symbol_errors, other.symbol_errors)),
             tuple(map(add, self.frame_errors, other.frame_errors)),
             tuple(map(max, self.worst, other.worst)),
+            None if self.losses is None or other.losses is None else self.losses + other.losses,
         )
 
     def error_spread(self, stage: int) -> float:
@@ -105,6 +109,29 @@ def error_rates(
         if high - rate.high > _MATERIAL * (rate.high - rate.ber):
             rates[stage] = replace(rate, high=high, allows_for_failure=True)
     return rates
+
+
+def undrawn_allowance(trials: int, matrices: int, tail: float = _TAIL) -> float:
+    """What those of a set's matrices that no trial drew could add to the BER, if they are singular.
+
+    There are only so many, and they would have been drawn if their share were large.
+    """
+    if matrices < 2:
+        return 0.0
+    from scipy.special import pdtrik
+
+    expected = matrices * (1 - 1 / matrices) ** trials
+    undrawn = math.ceil(pdtrik(1 - tail, expected)) if expected > tail else 0
+    return min(undrawn / matrices, -math.log(tail) / trials) / 2
+
+
+def information(losses: Array, trials: int, frame_bits: int) -> list[dict[str, float | None]]:
+    """The GMI's columns by stage, from `Tally.losses`. No error is less than one bit's share."""
+    means, squares = losses / trials
+    variances = np.maximum(squares - means**2, 0) / max(1, trials - 1)
+    errors = np.sqrt(variances + (trials * frame_bits) ** -2.0)
+    lone: dict[str, float | None] = {"gmi_se": None} if trials < 2 else {}
+    return [best(*stage) | lone for stage in zip(means, errors, strict=True)]
 
 
 def _may_stall(tally: Tally, stage: int, frame_bits: int) -> bool:

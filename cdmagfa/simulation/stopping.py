@@ -1,13 +1,21 @@
 """When a point has had enough trials."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cdmagfa.simulation.finite import FiniteSystem
-from cdmagfa.simulation.statistics import Tally, error_rates
+from cdmagfa.simulation.statistics import ErrorRate, Tally, error_rates, undrawn_allowance
 
 _FLOOR_TAIL = 0.002
 """The floor is tested after every unit, and at 2.5 % one of so many looks would too often err."""
+
+
+def rates_of(tally: Tally, finite: FiniteSystem, tail: float = 0.025) -> list[ErrorRate]:
+    """With all that the upper ends must allow for."""
+    rates = error_rates(tally, finite.frame_bits, finite.likely_burst, tail)
+    if not (undrawn := undrawn_allowance(tally.trials, finite.system.channel.count, tail)):
+        return rates
+    return [replace(r, high=min(1.0, r.ber + math.hypot(r.high - r.ber, undrawn))) for r in rates]
 
 
 @dataclass(frozen=True)
@@ -28,8 +36,10 @@ class Stopping:
     def reason(self, tally: Tally, finite: FiniteSystem) -> str:
         """The tolerance or the floor, as that word; or nothing if it must go on."""
         if self._shortfall(tally) <= 1:
-            rates = error_rates(tally, finite.frame_bits, finite.likely_burst)
-            if not any(rate.allows_for_failure for rate in rates[-self.last_only :]):
+            watched = rates_of(tally, finite)[-self.last_only :]
+            undrawn = undrawn_allowance(tally.trials, finite.system.channel.count)
+            margin = 2 * (self.tolerance or 0) * min(rate.ber for rate in watched)
+            if undrawn <= margin and not any(rate.allows_for_failure for rate in watched):
                 return "tolerance"
         return "floor" if self._above_floor(tally, finite) < 1 else ""
 
@@ -48,8 +58,5 @@ class Stopping:
     def _above_floor(self, tally: Tally, finite: FiniteSystem) -> float:
         if not self.min_ber or tally.errors[-1] >= self.min_ber * tally.trials * finite.frame_bits:
             return math.inf
-        rates = (
-            error_rates(tally, finite.frame_bits, finite.likely_burst, tail)[-1]
-            for tail in (_FLOOR_TAIL, 0.025)
-        )
+        rates = (rates_of(tally, finite, tail)[-1] for tail in (_FLOOR_TAIL, 0.025))
         return max(rate.high for rate in rates) / self.min_ber

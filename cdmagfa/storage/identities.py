@@ -8,11 +8,12 @@ from typing import Any
 
 from cdmagfa.engine.work import Json
 from cdmagfa.model.detectors import GenericRule
+from cdmagfa.model.estimation import Estimation
 from cdmagfa.model.system import System
 from cdmagfa.model.users import AmplitudeLaw, Discrete, Lognormal, Rician
 
 
-def channel_identity(system: System, ebn0_db: float) -> Json:
+def channel_identity(system: System, ebn0_db: float, estimation: Estimation) -> Json:
     """What the random frames depend on. A load of 0 stands for one that is searched for."""
     users = system.users
     always = {"ebn0_db": ebn0_db, "amplitude": _amplitude(users.amplitude), "p_plus": users.p_plus}
@@ -22,6 +23,9 @@ def channel_identity(system: System, ebn0_db: float) -> Json:
         | _unless_default(
             beta=(system.beta, 0.0),
             modulation=(system.constellation.name, "bpsk"),
+            pilots=(estimation.pilots, None),
+            # That of a set's own estimates is measured, and their digest stands for it.
+            error_db=(estimation.error_db if system.drawn_error else None, None),
         )
     )
 

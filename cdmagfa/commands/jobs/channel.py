@@ -13,7 +13,7 @@ from cdmagfa.commands.jobs.simulation import SimulationJob, simulation_jobs
 from cdmagfa.config.schema import Config
 from cdmagfa.engine.work import Finished, Job, Json, Pending, Unit, Work
 from cdmagfa.model.arrays import Array
-from cdmagfa.report.tables import POINT
+from cdmagfa.report.tables import ESTIMATION, POINT
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,7 @@ class ChannelJob(PointJob):
         arrays |= {"G_se": error["G"], "Gamma_se": error["Gamma"], "noise_edges": edges}
         arrays["density_theory"] = _density(mean["histogram"], edges)
         arrays["density_simulation"] = _density(simulated, edges)
-        for key in (*POINT, "chips"):
+        for key in (*(key for key in POINT if key not in ESTIMATION), "chips"):
             arrays[key] = np.array(rows[0][key])
         notes = []
         if (unknown := np.isnan(mean["G"]).any(axis=1)).any():

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from typing import cast
 
 from cdmagfa.commands.jobs.points import PointJob, TableJob
-from cdmagfa.commands.jobs.simulation import SimulationJob, simulation_job
+from cdmagfa.commands.jobs.simulation import SimulationJob, counts_of, simulation_job
 from cdmagfa.config.schema import Config
 from cdmagfa.engine.work import Finished, Json, Unit, Work
 from cdmagfa.errors import NumericalError
 from cdmagfa.model.matrix_set import MatrixSet
-from cdmagfa.simulation.statistics import Tally
 
 _SECONDS_IN_ALL, _SECONDS_EACH, _MOST_BITS, _FEWEST_FRAMES = 5.0, 1.0, 4_000_000, 5
 _OFF, _NEAR = 1.5, 2.0  # The simulated interval is beyond this factor of the theory, or within it.
@@ -38,7 +37,7 @@ class ShortSimulationJob(SimulationJob):
         if trials < _FEWEST_FRAMES:
             work.gather([Unit("none 0+0", dict, (), 0)])  # A choice is stored only beside a unit.
             return Finished([])
-        return self._finish(Tally(**work.gather([self.unit(0, 0, trials)])[0]), {"precise": True})
+        return self._finish(counts_of(work.gather([self.unit(0, 0, trials)])[0]), {"precise": True})
 
 
 @dataclass(frozen=True)

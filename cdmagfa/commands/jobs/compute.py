@@ -5,7 +5,8 @@ take, and most processes need only one of them.
 """
 
 import math
-from dataclasses import asdict
+from collections.abc import Iterable
+from dataclasses import asdict, replace
 from functools import lru_cache
 from typing import Any
 
@@ -41,9 +42,19 @@ def _frame_generator(seed: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(seed))  # NumPy's fastest
 
 
+def _rounded(losses: Array) -> list[Any]:
+    """To the digits that the spread of the largest frames needs, which halves the stored text."""
+    return np.reshape([float(f"{each:.10g}") for each in losses.flat], losses.shape).tolist()
+
+
+def _stored(tally: Tally) -> Json:
+    counts = {key: value for key, value in vars(tally).items() if key != "losses"}
+    return counts if tally.losses is None else counts | {"losses": _rounded(tally.losses)}
+
+
 def errors(finite: FiniteSystem, count: int, seed: int) -> Json:
     rng = _frame_generator(seed)
-    return asdict(trials.count_errors(finite, count, rng, _responses(finite)))
+    return _stored(trials.count_errors(finite, count, rng, _responses(finite)))
 
 
 def errors_together(calls: list[tuple[FiniteSystem, int, int]]) -> list[Json]:
@@ -51,7 +62,7 @@ def errors_together(calls: list[tuple[FiniteSystem, int, int]]) -> list[Json]:
     finites, (_, count, seed) = [finite for finite, _, _ in calls], calls[0]
     rng, responses = _frame_generator(seed), [_responses(finite) for finite in finites]
     return [
-        asdict(tally) if isinstance(tally, Tally) else {"failed": str(tally)}
+        _stored(tally) if isinstance(tally, Tally) else {"failed": str(tally)}
         for tally in trials.count_errors_together(finites, count, rng, responses)
     ]
 
@@ -62,12 +73,12 @@ def noise_histogram(finite: FiniteSystem, count: int, seed: int, gain: Array, ed
     return {"counts": counts.tolist()}
 
 
-def gfa_replicate(system: System, stages: int, size: int, seed: int) -> Json:
+def gfa_replicate(system: System, stages: int, size: int, seed: int, gmi: bool = False) -> Json:
     from cdmagfa.prediction import gfa
 
     system = system.in_the_limit()
     sample = gfa.draw_sample(system, stages, size, np.random.default_rng(seed))
-    return _curve(gfa.solve(system, sample))
+    return _curve(gfa.solve(system, sample), gmi)
 
 
 def channel_replicate(system: System, stages: int, size: int, seed: int) -> Json:
@@ -80,15 +91,16 @@ def channel_replicate(system: System, stages: int, size: int, seed: int) -> Json
     return {key: np.where(np.isnan(a), None, a).tolist() for key, a in measured.items()}  # type: ignore[call-overload]
 
 
-def density_evolution(system: System, stages: int) -> Json:
+def density_evolution(system: System, stages: int, gmi: bool) -> Json:
     from cdmagfa.prediction.density_evolution import density_evolution
 
-    return _curve(density_evolution(system.in_the_limit(), stages))
+    return _curve(density_evolution(system.in_the_limit(), stages), gmi)
 
 
-def _curve(stages: Any) -> Json:
-    bers, sers, overlaps = zip(*((s.ber, s.ser, s.overlap) for s in stages), strict=True)
-    return {"ber": bers, "ser": sers, "overlap": overlaps}
+def _curve(stages: Iterable[Any], gmi: bool) -> Json:
+    """Each stage is let go in turn, since the GFA's hold its whole sample."""
+    rows = [(s.ber, s.ser, s.overlap, *([_rounded(s.losses())] if gmi else [])) for s in stages]
+    return dict(zip(("ber", "ser", "overlap", "losses"), zip(*rows, strict=True), strict=False))
 
 
 def stationary(system: System) -> Json:
@@ -105,6 +117,14 @@ def baselines(system: System) -> Json:
     from cdmagfa.prediction.baselines import baseline_bers
 
     return {"bers": list(baseline_bers(system.in_the_limit()).items())}
+
+
+def baseline_losses(system: System) -> Json:
+    from cdmagfa.prediction.baselines import effective_noises, scalar_losses
+
+    system = system.in_the_limit()
+    noises = effective_noises(replace(system, sigma2=system.noise))
+    return {name: _rounded(scalar_losses(system, noise)) for name, noise in noises.items()}
 
 
 def dynamic_threshold(system: System, horizon: int, seed: int | None) -> Json:

@@ -1,7 +1,7 @@
 """The search for a rule, and the judging of the rule that it finds."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
@@ -23,10 +23,12 @@ from cdmagfa.model.transfer import TRANSFERS
 from cdmagfa.optimisation import MISSING_JAX, has_jax
 from cdmagfa.optimisation.family import Family
 from cdmagfa.optimisation.goal import Goal, is_small
-from cdmagfa.report.design import DESIGNED, INVERTING, REFERENCES, coefficient_rows
+from cdmagfa.report.design import DESIGNED, INVERTING, REFERENCES, SEARCHES, coefficient_rows
 from cdmagfa.simulation.holdings.choice import holding_of
 
 _JAX_BYTES, _BYTES_PER_STAGE = 600 << 20, 1 << 20
+_SEARCH_WORK, _FEWEST_SEARCHES = 1 << 35, 32
+"""In frames × real users³, and in frames. Stored designs are merged by these, so they must stay."""
 
 
 def run_start(goal: Goal, seed: int, held_out_seed: int) -> Json:
@@ -117,22 +119,41 @@ def _runnable_config(config: Config, detector: Detector) -> bytes:
     return f"# gfa compare: a rule from gfa design, with {choices}\n{text}".encode()
 
 
+def _costed(job: TableJob, finished: Finished, stages: int) -> Finished:
+    assert isinstance(job, PointJob)
+    cost = job.point.system.rule.cost(stages)._asdict()
+    return replace(finished, rows=[{"method": "simulation"} | row | cost for row in finished.rows])
+
+
 @dataclass(frozen=True)
-class _Optional(Job):
+class ReferenceJob(TableJob):
     """Another job, whose failure costs only its own rows."""
 
     job: TableJob
+    stages: int
 
-    kind = "design"
+    table = kind = "design"
 
     def identity(self) -> list[Any]:
         return [self.job.subject]
 
     def evaluate(self, work: Work) -> Finished:
         try:
-            return work.need(self.job)[0]
+            return _costed(self.job, work.need(self.job)[0], self.stages)
         except NumericalError as error:
             return Finished([], warnings=[f"{self.job}: {error}; it is left out"])
+
+    def __str__(self) -> str:
+        return str(self.job)
+
+
+def search_references(config: Config) -> Iterator[ReferenceJob]:
+    """sic and 4-best, on as many of the frames as are quick to factor."""
+    given = {detector.name for detector in config.detector}
+    detectors = [each for each in parse_detectors(list(SEARCHES)) if each.name not in given]
+    for job in simulation_jobs(config.model_copy(update={"detector": detectors})):
+        if (most := _SEARCH_WORK // job.finite.frame_dimensions**3) >= _FEWEST_SEARCHES:
+            yield ReferenceJob(replace(job, trials=min(job.trials, most)), config.stages)
 
 
 @dataclass(frozen=True)
@@ -163,21 +184,13 @@ class JudgingJob(TableJob):
             found = work.need(self.search, then=later)[0].value
         except NumericalError as error:
             raise NumericalError("there is no rule to judge") from error
-        parts = work.need(*self.measure([found]), *map(_Optional, references))
-        rules = {
-            job.point.detector: job.point.system.rule
-            for job in (*self.measure([found]), *references)
-            if isinstance(job, PointJob)
-        }
-        costs = {
-            name: rule.cost(self.search.config.stages)._asdict() for name, rule in rules.items()
-        }
+        own, stages = self.measure([found]), self.search.config.stages
+        parts = work.need(*own, *(ReferenceJob(job, stages) for job in references))
+        parts[: len(own)] = (
+            _costed(job, part, stages) for job, part in zip(own, parts, strict=False)
+        )
         return Finished(
-            [
-                {"method": "simulation"} | row | costs[row["detector"]]
-                for part in parts
-                for row in part.rows
-            ],
+            [row for part in parts for row in part.rows],
             [note for part in parts for note in part.notes],
             [warning for part in parts for warning in part.warnings],
         )
@@ -222,7 +235,9 @@ def stand_in(config: Config) -> Detector:
 
 
 def search_job(config: Config) -> SearchJob:
-    plain = config.model_copy(update={"detector": [Detector(DESIGNED, BUILT_IN["bp"])]})
+    plain = config.without_gmi().model_copy(
+        update={"detector": [Detector(DESIGNED, BUILT_IN["bp"])]}
+    )
     training, held_out = (
         tuple(job.finite for job in simulation_jobs(on_part(plain, rows)))
         for rows in split(config)[:2]

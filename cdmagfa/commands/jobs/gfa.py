@@ -1,7 +1,7 @@
 """The generating functional analysis of one point, sampled in rounds."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar, NamedTuple
@@ -14,6 +14,7 @@ from cdmagfa.commands.jobs.points import Point, PointJob
 from cdmagfa.config.schema import Config
 from cdmagfa.engine.work import Finished, Json, Unit, Work, stream
 from cdmagfa.model.arrays import Array
+from cdmagfa.model.information import best
 from cdmagfa.prediction.spectrum import gfa_nodes, needs_spectrum
 
 _FIRST_SIZE, _REPLICATES = 1 << 13, 32
@@ -62,7 +63,7 @@ class GfaJob(PointJob):
     table = "theory"
     kind = "gfa"
     libraries = ("numpy", "scipy")
-    replicate = staticmethod(compute.gfa_replicate)
+    replicate: ClassVar[Callable[..., Json]] = staticmethod(compute.gfa_replicate)
     arrays_per_stage: ClassVar[int] = 2
     relative_cost: ClassVar[int] = 1
 
@@ -71,7 +72,7 @@ class GfaJob(PointJob):
 
     def _bytes_per_user(self, stages: int) -> int:
         system = self.point.system
-        temporary = 32 + system.rule.depth + 2 * system.constellation.size
+        temporary = 32 + system.rule.depth + (2 + 3 * self.point.gmi) * system.constellation.size
         return 8 * ((self.arrays_per_stage + self._is_spectral) * (stages + 1) + temporary)
 
     @property
@@ -89,8 +90,9 @@ class GfaJob(PointJob):
         per_user = 3e-8 + 1.4e-8 * system.constellation.size + 6e-10 * stages
         seconds = (stages + 1) * (self.relative_cost * size * per_user + 5e-10 * short_vectors)
         memory = Unit.memory + size * self._bytes_per_user(stages) + 8 * short_vectors
-        name = f"replicate {index} of {size}{round_.suffix}"
-        return Unit(name, self.replicate, (system, stages, size, seed), seconds, memory)
+        name = f"replicate {index} of {size}{round_.suffix}{self.point.suffix}"
+        arguments = system, stages, size, seed, *[True] * self.point.gmi
+        return Unit(name, type(self).replicate, arguments, seconds, memory)
 
     def _first_round(self) -> Round:
         return Round(_FIRST_SIZE, _REPLICATES)
@@ -163,11 +165,13 @@ class GfaJob(PointJob):
             for key in ("overlap", "ser")
             if key in replicates[0]
         }
+        losses = mean_and_error(replicates, "losses") if self.point.gmi else ()
         return [
             self.point.columns()
             | {"method": "gfa", "stage": stage, "ber": float(ber), "ber_se": float(error)}
             | {key: float(values[stage]) for key, values in others.items()}
             | {"samples": sampled.samples}
+            | (best(*(each[stage] for each in losses)) if losses else {})
             | {"converged": bool(error <= self.tolerance * ber or ber <= _UNDERFLOW)}
             for stage, (ber, error) in enumerate(zip(bers, errors, strict=True))
         ]

@@ -1,10 +1,12 @@
 """The Monte Carlo simulation of one point."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, reduce
-from itertools import product
+from itertools import cycle, product
 from operator import add
+
+import numpy as np
 
 from cdmagfa.commands.jobs import compute, released
 from cdmagfa.commands.jobs.cuts import Cut, power_of_two_below
@@ -24,12 +26,17 @@ from cdmagfa.engine.work import (
 from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.holdings.base import Holding
 from cdmagfa.simulation.holdings.choice import holding_of
-from cdmagfa.simulation.statistics import Tally, error_rates
-from cdmagfa.simulation.stopping import Stopping
+from cdmagfa.simulation.statistics import Tally, information
+from cdmagfa.simulation.stopping import Stopping, rates_of
 
 _SMALLEST_UNIT, _UNITS_PER_DOUBLING = 4, 16
 _LONGEST_UNIT_SECONDS = 2.0
 _LEAST_TRIALS_TO_STOP = 32
+
+
+def counts_of(result: Json) -> Tally:
+    """Without the GMI's losses, which are many and decide no stop."""
+    return Tally(**{key: value for key, value in result.items() if key != "losses"})
 
 
 @dataclass(frozen=True)
@@ -82,7 +89,7 @@ class SimulationJob(PointJob):
     def unit_name(self, first: int, count: int) -> str:
         # Whoever forces a kernel wants it run, so its units are kept apart.
         forced = "" if self.finite.kernel == "auto" else f" {self.finite.kernel}"
-        return f"trials {first}+{count}{forced}"
+        return f"trials {first}+{count}{forced}{self.point.suffix}"
 
     def unit(self, slot: int, first: int, count: int) -> Unit:
         finite = self.finite
@@ -104,7 +111,7 @@ class SimulationJob(PointJob):
         return Unit(name, compute.errors, arguments, seconds, self.holding.memory, slot, together)
 
     def evaluate(self, work: Work) -> Finished:
-        cut, total = self.cut(work), None
+        cut, total, results = self.cut(work), None, []
         ending = f"end of {self.unit_name(0, self.trials)}, for {self.goal}"
         end = work.chosen(ending)
         # Stopping at the first prefix that meets the tolerance, whatever else has been computed,
@@ -112,11 +119,14 @@ class SimulationJob(PointJob):
         for block in cut.blocks(end["trials"] if end else self.trials):
             if self.unit_name(*block) not in work.stored:
                 raise self._pending(work, cut, end["trials"] if end else self.trials, block[0])
-            tally = Tally(**work.result(self.unit_name(*block)))
+            results.append(work.result(self.unit_name(*block)))
+            tally = counts_of(results[-1])
             total = tally if total is None else total + tally
             if not end and self.goal.may_stop and self._may_stop(total, work):
                 break
         assert total is not None
+        if self.point.gmi:
+            total = replace(total, losses=np.sum([each["losses"] for each in results], axis=0))
         if not self.goal.may_stop:
             return self._finish(total, {"precise": True})
         if not end:
@@ -136,7 +146,7 @@ class SimulationJob(PointJob):
                 trials = first  # The run either stops before this unit, or fails at it.
                 break
             if name in work.stored:
-                tallies[first] = Tally(**work.result(name))  # An overflow fails the point.
+                tallies[first] = counts_of(work.result(name))  # An overflow fails the point.
         missing = (
             self.unit(slot, *block)
             for slot, block in enumerate(cut.blocks(trials))
@@ -167,7 +177,7 @@ class SimulationJob(PointJob):
 
     def _finish(self, tally: Tally, end: Json) -> Finished:
         finite, trials = self.finite, tally.trials
-        rates = error_rates(tally, finite.frame_bits, finite.likely_burst)
+        rates = rates_of(tally, finite)
         shared = {
             "spreading": finite.system.channel.spreading,
             "chips": finite.chips,
@@ -190,6 +200,9 @@ class SimulationJob(PointJob):
             rows, tally.symbol_errors, tally.frame_errors, strict=False
         ):
             row |= {"ser": symbols / (trials * finite.users), "frame_errors": frames}
+        if tally.losses is not None:  # A detector with no stages has one for all.
+            gmis = information(tally.losses, trials, finite.frame_bits)
+            rows = [row | gmi for row, gmi in zip(rows, cycle(gmis))]
         if end.get("floor"):
             note = (
                 f"A point below simulation.min_ber {self.goal.min_ber:g} stopped at that "
@@ -222,7 +235,7 @@ class SimulationJob(PointJob):
 def simulation_job(config: Config, point: Point, chips: int) -> SimulationJob:
     settings = config.simulation
     known = settings.column_norms == "known"
-    finite = FiniteSystem(point.system, chips, config.stages, settings.kernel, known)
+    finite = FiniteSystem(point.system, chips, config.stages, settings.kernel, known, point.gmi)
     goal = Stopping(settings.tolerance, settings.tolerance_at == "last", settings.min_ber)
     return SimulationJob(point, finite, config.seed, settings.trials, goal)
 

@@ -8,6 +8,7 @@ from cdmagfa.commands.jobs.points import OneUnitJob, Point, PointJob, reference_
 from cdmagfa.config.schema import Config
 from cdmagfa.engine.work import Finished, Json, Unit, Work
 from cdmagfa.model.detectors import BUILT_IN
+from cdmagfa.model.information import best
 from cdmagfa.model.system import System
 from cdmagfa.model.users import Discrete
 
@@ -35,7 +36,12 @@ class DensityEvolutionJob(OneUnitJob):
     def unit(self) -> Unit:
         system = self.point.system
         cost = evolution_cost(system, self.stages)
-        return Unit("all", compute.density_evolution, (system, self.stages), *cost)
+        return Unit(
+            f"all{self.point.suffix}",
+            compute.density_evolution,
+            (system, self.stages, self.point.gmi),
+            *cost,
+        )
 
     def finish(self, result: Json) -> Finished:
         rows = [
@@ -43,6 +49,7 @@ class DensityEvolutionJob(OneUnitJob):
             | {"method": "de", "stage": stage, "ber": ber, "ber_se": 0.0}
             | {"overlap": result["overlap"][stage], "samples": None, "converged": True}
             | {"ser": result["ser"][stage] if "ser" in result else None}
+            | (best(result["losses"][stage]) if self.point.gmi else {})
             for stage, ber in enumerate(result["ber"])
         ]
         return Finished(rows)
@@ -65,22 +72,33 @@ class StationaryJob(OneUnitJob):
         return Finished(rows, [] if rows else [f"{self.point}: no stationary state exists."])
 
 
-class BaselinesJob(OneUnitJob):
+def _baseline_gmis(point: Point, work: Work) -> dict[str, Json]:
+    """The GMI's columns by baseline, for this point's belief about the noise."""
+    units = [Unit("gmi", compute.baseline_losses, (point.system,), 0.01)] * point.gmi
+    return {name: best(own) for found in work.gather(units) for name, own in found.items()}
+
+
+class BaselinesJob(PointJob):
     table = kind = "baselines"
 
-    def unit(self) -> Unit:
-        return Unit("all", compute.baselines, (self.point.system,), 0.005)
-
-    def finish(self, result: Json) -> Finished:
-        columns, bers = self.point.columns(), dict(result["bers"])
-        rows = [columns | {"detector": name, "ber": ber} for name, ber in bers.items()]
+    def evaluate(self, work: Work) -> Finished:
+        (result,) = work.gather([Unit("all", compute.baselines, (self.point.system,), 0.005)])
+        columns, bers, gmis = (
+            self.point.columns(),
+            dict(result["bers"]),
+            _baseline_gmis(self.point, work),
+        )
+        rows = [
+            columns | {"detector": name, "ber": ber, "gmi": gmis.get(name, {}).get("gmi")}
+            for name, ber in bers.items()
+        ]
         note = "The baselines leave out the optimal detector, which needs users.known: true."
         return Finished(rows, [note] if "lmmse" in bers and "optimal" not in bers else [])
 
 
 def baselines_job(point: Point) -> BaselinesJob:
     system = replace(point.system, rule=BUILT_IN["bp"], sigma2=point.system.noise)
-    return BaselinesJob(Point("baselines", point.ebn0_db, system, built_in="bp"))
+    return BaselinesJob(replace(point, detector="baselines", system=system, built_in="bp"))
 
 
 def baselines_jobs(config: Config) -> list[BaselinesJob]:
@@ -109,6 +127,7 @@ class FromBaselineJob(PointJob):
             return Finished([], [f"{self.point.detector} has no prediction, since W is singular."])
         row = self.point.columns() | {"method": "baseline", "ber": ber, "ber_se": 0.0}
         row |= {"overlap": None, "samples": None, "converged": True}
+        row |= _baseline_gmis(self.point, work).get(self.point.system.rule.baseline, {})
         return Finished([row | {"stage": stage} for stage in range(self.stages + 1)])
 
 

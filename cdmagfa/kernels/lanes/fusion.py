@@ -29,6 +29,7 @@ ELEMENTWISE: dict[str, Callable[..., Value]] = {
     "logaddexp": lambda a, b, c: functions.logaddexp(a, b),
     "sqrt": lambda a, b, c: functions.sqrt(a),
     "exp": lambda a, b, c: functions.exp(a),
+    "log1p": lambda a, b, c: functions.log1p(a),
     "tanh": lambda a, b, c: functions.tanh(a),
 }
 
@@ -65,7 +66,7 @@ def fused(instructions: list[Instruction]) -> Iterator[Instruction]:
         current = next(iter(loop.values())).length if loop else 0
         fits = fits and length >= current
         blocked = needs & late or any(x.register in loop and not x.is_whole for x in inputs if fits)
-        if fits and loop and (blocked or length > current):
+        if loop and (name == "fence" or (fits and (blocked or length > current))):
             yield from (_as_loop(loop, after, last_use, at), *after)
             loop, after, late = {}, [], set()
         if fits:
@@ -74,7 +75,7 @@ def fused(instructions: list[Instruction]) -> Iterator[Instruction]:
         elif needs & (late | loop.keys()):
             after.append(instruction)
             late.add(out.register)
-        else:
+        elif name != "fence":
             yield instruction
     yield from (_as_loop(loop, after, last_use, len(instructions)), *after) if loop else ()
 

@@ -47,6 +47,9 @@ class Rows:
     def __neg__(self) -> "Rows":
         return -1 * self
 
+    def __abs__(self) -> "Rows":
+        return self.tape.distance(self, 0)
+
     def __pow__(self, exponent: float) -> "Rows":
         assert exponent in (0.5, 2)
         return self * self if exponent == 2 else self.tape.sqrt(self)
@@ -121,6 +124,10 @@ class Tape:
     def vecdot(self, first: Rows, second: Any) -> Rows:
         out = self.empty(1, first.register.fixed and self.rows(second).register.fixed)
         return self.emit("dot", first.length, out, first, self.rows(second))
+
+    def fence(self) -> None:
+        """End the loop that is being joined."""
+        self.emit("fence", 0, self.empty(1, False))
 
     def load(self, array: int, out: Rows, column: int = 0) -> Rows:
         """From one of the arrays that `Program.run` is given: a matrix's row if `out` is fixed."""

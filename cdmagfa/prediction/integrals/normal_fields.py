@@ -3,7 +3,9 @@
 They are taken over the error e = a b − x, which is small where x is nearly right.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +14,12 @@ from cdmagfa.model.system import System
 from cdmagfa.prediction.integrals import hermite
 from cdmagfa.prediction.integrals.quadrature import BULK_EDGES, Panels
 from cdmagfa.prediction.integrals.staircase import Staircase, staircase
-from cdmagfa.prediction.population import error_chances, population, symbol_error_rate
+from cdmagfa.prediction.population import (
+    error_chances,
+    normal_losses,
+    population,
+    symbol_error_rate,
+)
 
 _STEPS_AT_ONCE = 192
 
@@ -31,6 +38,8 @@ class Moments:
     square_error: float
     error_signal: float
     """E[e a b]."""
+    losses: Callable[[], Array]
+    """For the GMI."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +88,7 @@ class NormalFields:
             variance=float(variance),
             square_error=float(square_error),
             error_signal=float(error_signal),
+            losses=partial(normal_losses, self._system, gain, deviation, signal_gain),
         )
 
     def _parts(self, count: int) -> list[slice]:

@@ -44,8 +44,10 @@ class Chart:
     Where the values of σ² make more curves than there are colours, colour is a scale for σ².
     """
 
-    def __init__(self, rows: list[Row]) -> None:
+    def __init__(self, rows: list[Row], targets: list[float] | None = None) -> None:
         self.figure = Page(layout="constrained")
+        self.targets = targets
+        """Given, even if empty, where the rows have their GMI in place of the BER."""
         self._legend: dict[str, Line2D] = {}
         self.coincided = False
         """Whether some curve of density evolution was left out, as it lies on the GFA's."""

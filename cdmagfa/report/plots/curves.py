@@ -1,4 +1,4 @@
-"""BER against stage, against a swept parameter, and against 1/N."""
+"""BER and GMI against stage, against a swept parameter, and against 1/N."""
 
 from collections.abc import Iterator
 
@@ -12,23 +12,42 @@ from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.report.plots import style
 from cdmagfa.report.plots.chart import SCALE, Chart
 from cdmagfa.report.plots.style import Look, column
-from cdmagfa.report.sweeps import best_predictions, is_bound
-from cdmagfa.report.tables import POINT, Row, grouped
+from cdmagfa.report.sweeps import at_last_stage, best_predictions, is_bound, with_gmi
+from cdmagfa.report.tables import POINT, Row, Tables, grouped
 
 _METHODS = {"gfa": ("GFA", "-"), "de": ("density evolution", "--"), "baseline": ("baseline", "-.")}
 _COINCIDING = 0.05
 """Relative. Density evolution that is this near to the GFA would be hidden under it."""
 
 
-def figures(name: str, rows: list[Row], baselines: list[Row]) -> Iterator[tuple[str, Figure]]:
+def figures(name: str, rows: list[Row], tables: Tables) -> Iterator[tuple[str, Figure]]:
     yield name, by_stage(rows)
     for axis in style.swept_axes(rows):
-        yield style.plot_name(name, axis), by_parameter(axis, rows, baselines)
+        yield style.plot_name(name, axis), by_parameter(axis, rows, tables.get("baselines", []))
+    yield from gmi_figures(name, rows, tables)
 
 
-def by_stage(rows: list[Row]) -> Figure:
+def gmi_figures(name: str, rows: list[Row], tables: Tables) -> Iterator[tuple[str, Figure]]:
+    """Against each swept parameter, or else against the stage."""
+    rows, baselines = (
+        list(map(_as_ber, with_gmi(each))) for each in (rows, tables.get("baselines", []))
+    )
+    targets = sorted(set(filter(None, column(tables.get("required", []), "target_gmi"))))
+    for axis in (swept := style.swept_axes(rows or baselines)):
+        yield style.plot_name(f"{name}_gmi", axis), by_parameter(axis, rows, baselines, targets)
+    if rows and not swept:
+        yield f"{name}_gmi", by_stage(rows, targets)
+
+
+def _as_ber(row: Row) -> Row:
+    gmi, margin = row["gmi"], 1.96 * (row.get("gmi_se") or 0)
+    interval = {"ber_low": gmi - margin, "ber_high": gmi + margin} if "ber_high" in row else {}
+    return row | {"ber": gmi or 1e-300, "stopped_by": ""} | interval
+
+
+def by_stage(rows: list[Row], targets: list[float] | None = None) -> Figure:
     """`rows` are those of simulate.csv and theory.csv together."""
-    chart = Chart(rows)
+    chart = Chart(rows, targets)
     keys = (*chart.apart, *style.AXIS_LABELS)
     for axes, panel in chart.panels(list(grouped(rows, *keys).values())):
         draw_curves(chart, axes, "stage", panel)
@@ -37,23 +56,29 @@ def by_stage(rows: list[Row]) -> Figure:
     return chart.finish()
 
 
-def by_parameter(axis: str, rows: list[Row], baselines: list[Row]) -> Figure:
-    last, others = max(column(rows, "stage")), style.other_axes(axis)
-    chart, references_at = Chart(rows), grouped(not_drawn(baselines, rows), *others)
-    final = [row for row in rows if row["stage"] == last]
-    for axes, panel in chart.panels(list(grouped(final, *chart.apart, *others).values())):
-        references = references_at.get(tuple(panel[0][other] for other in others), [])
-        draw_curves(chart, axes, axis, panel, column(references, "ber"))
+def by_parameter(
+    axis: str, rows: list[Row], baselines: list[Row], targets: list[float] | None = None
+) -> Figure:
+    rows, baselines = (on_axis(axis, each) for each in (at_last_stage(rows), baselines))
+    chart, others = Chart(rows, targets), style.other_axes(axis)
+    references_at = grouped(not_drawn(baselines, rows), *others)
+    for axes, panel in chart.panels(
+        list(grouped(rows or baselines, *chart.apart, *others).values())
+    ):
+        references = references_at.get(tuple(map(panel[0].get, others)), [])
+        draw_curves(chart, axes, axis, panel if rows else [], column(references, "ber"))
         chart.baselines(axes, axis, references)
-        title = style.point_title(panel[0], (*chart.apart, *others, "stage"))
+        title = style.point_title(panel[0], (*chart.apart, *others, *["stage"] * bool(rows)))
         axes.set(xlabel=style.AXIS_LABELS[axis], title=title)
     return chart.finish()
 
 
-def draw_curves(
-    chart: Chart, axes: Axes, axis: str, rows: list[Row], also_in_view: list[float] | None = None
-) -> None:
-    """Lines for the rows of theory.csv, and error bars for those of simulate.csv."""
+def on_axis(axis: str, rows: list[Row]) -> list[Row]:
+    """A known channel has no place among estimated ones."""
+    return [row for row in rows if row.get(axis) is not None]
+
+
+def _ber_axis(axes: Axes, rows: list[Row], also_in_view: list[float] | None) -> None:
     bounds = [row["ber_high"] for row in rows if "ber_high" in row]
     measured = [row for row in rows if not is_bound(row)]
     bounds += [max(row["ber_low"], row["ber"] / 2) for row in measured if "ber_low" in row]
@@ -62,6 +87,16 @@ def draw_curves(
         measured = [row | {"ber": max(row["ber"], floor)} for row in measured]
         also_in_view = [max(ber, 300 * floor) for ber in also_in_view or []]
     style.ber_axis(axes, column(measured, "ber") + bounds + (also_in_view or []))
+
+
+def draw_curves(
+    chart: Chart, axes: Axes, axis: str, rows: list[Row], also_in_view: list[float] | None = None
+) -> None:
+    """Lines for the rows of theory.csv, and error bars for those of simulate.csv."""
+    if chart.targets is None:
+        _ber_axis(axes, rows, also_in_view)
+    else:
+        style.gmi_axis(axes, chart.targets)
     sizes = sorted({row["chips"] for row in rows if "chips" in row})
     series = chart.series(sorted(rows, key=lambda row: row[axis]))
     for name in series:
@@ -108,7 +143,11 @@ def _draw_predictions(chart: Chart, axes: Axes, axis: str, rows: list[Row], colo
         if (own := [row for row in rows if row.get("method") == method])
     }
     gfa, de = (column(curves.get(method, []), "ber") for method in ("gfa", "de"))
-    if gfa and len(gfa) == len(de) and np.allclose(de, gfa, _COINCIDING, 0):
+    if (
+        gfa
+        and len(gfa) == len(de)
+        and np.allclose(de, gfa, _COINCIDING / (1 if chart.targets is None else 20), 0)
+    ):
         del curves["de"]
     for method, curve in curves.items():
         label, line = _METHODS[method]

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from cdmagfa.report.plots import curves, style
 from cdmagfa.report.plots.chart import Chart
 from cdmagfa.report.plots.style import column
-from cdmagfa.report.tables import Row, grouped
+from cdmagfa.report.tables import Row, Tables, grouped
 
 _WIDEST_LINEAR_RANGE = 300
 _SYMBOLS = {
@@ -24,14 +24,18 @@ _SYMBOLS = {
 _SHADES = ("0.0", "#7B3294", "#8C510A", "0.55", "#1B7837", "#B2182B", "#2166AC")
 
 
-def figures(
-    rows: list[Row], coefficients: list[Row], baselines: list[Row]
-) -> Iterator[tuple[str, Figure]]:
+def figures(tables: Tables) -> Iterator[tuple[str, Figure]]:
+    rows, coefficients, baselines = (
+        tables["design"],
+        tables["coefficients"],
+        tables.get("baselines", []),
+    )
     # The curves know a simulated row by its keys.
     rows = [{key: value for key, value in row.items() if value is not None} for row in rows]
     yield "design", _by_stage(rows, coefficients, baselines)
     for axis in style.swept_axes(rows):
         yield style.plot_name("design", axis), curves.by_parameter(axis, rows, baselines)
+    yield from curves.gmi_figures("design", rows, tables)
 
 
 def _by_stage(rows: list[Row], coefficients: list[Row], baselines: list[Row]) -> Figure:
@@ -45,7 +49,7 @@ def _by_stage(rows: list[Row], coefficients: list[Row], baselines: list[Row]) ->
         if panel is coefficients:
             _draw_coefficients(axes, coefficients)
         else:
-            references = references_at.get(tuple(panel[0][key] for key in style.AXIS_LABELS), [])
+            references = references_at.get(tuple(map(panel[0].get, style.AXIS_LABELS)), [])
             curves.draw_curves(chart, axes, "stage", panel, column(references, "ber"))
             chart.baselines(axes, "beta", references)
             axes.set_title(style.point_title(panel[0], keys))

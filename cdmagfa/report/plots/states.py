@@ -8,6 +8,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from cdmagfa.report.plots import style
 from cdmagfa.report.plots.chart import Chart
+from cdmagfa.report.plots.curves import on_axis
 from cdmagfa.report.plots.style import Look, column
 from cdmagfa.report.tables import Row, grouped
 
@@ -32,7 +33,7 @@ def figures(name: str, rows: list[Row], baselines: list[Row]) -> Iterator[tuple[
 
 
 def branches(axis: str, rows: list[Row], baselines: list[Row]) -> Figure:
-    others = style.other_axes(axis)
+    rows, baselines, others = on_axis(axis, rows), on_axis(axis, baselines), style.other_axes(axis)
     states_at, references_at = grouped(rows, *others), grouped(baselines, *others)
     chart = Chart(rows)
     for axes, place in chart.panels(list(states_at | references_at)):
@@ -48,7 +49,11 @@ def branches(axis: str, rows: list[Row], baselines: list[Row]) -> Figure:
             # The BER grows along the S-shaped curve, so sorting by it joins the branches.
             if len(set(column(own, axis))) > 1:
                 path = sorted(
-                    own, key=lambda row: (row["ber"], row[axis] * (1 if axis == "beta" else -1))
+                    own,
+                    key=lambda row: (
+                        row["ber"],
+                        row[axis] * (1 if axis in ("beta", "error_db") else -1),
+                    ),
                 )
                 axes.plot(
                     column(path, axis), column(path, "ber"), color=look["color"], linewidth=0.8

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
-from cdmagfa.report.tables import Row, is_matched
+from cdmagfa.report.tables import ESTIMATION, Row, is_matched
 
 Look = dict[str, Any]
 """Matplotlib's keywords for a line."""
@@ -49,11 +49,15 @@ AXIS_LABELS = {
     "beta": r"load $\beta$",
     "ebn0_db": r"$E_b/N_0$ (dB)",
     "correlation": r"correlation $\rho$",
+    "pilots": "pilots for each user",
+    "error_db": "error of the estimate (dB)",
 }
 _TITLES = {
     "beta": r"$\beta$ = {:g}",
     "ebn0_db": r"$E_b/N_0$ = {:g} dB",
     "correlation": r"$\rho$ = {:g}",
+    "pilots": "pilots = {:g}",
+    "error_db": "error = {:.3g} dB",
     "chips": "N = {}",
     "stage": "stage {}",
 }
@@ -77,7 +81,7 @@ class Page(Figure):
 
 def swept_axes(rows: list[Row]) -> list[str]:
     """The parameters that take several values, the one with most first."""
-    sizes = {axis: len({row[axis] for row in rows}) for axis in AXIS_LABELS}
+    sizes = {axis: len({row.get(axis) for row in rows} - {None}) for axis in AXIS_LABELS}
     return sorted((axis for axis in sizes if sizes[axis] > 1), key=lambda axis: -sizes[axis])
 
 
@@ -109,6 +113,22 @@ def ber_axis(axes: Axes, values: Sequence[float]) -> None:
         axes.yaxis.set_minor_locator(NullLocator())
 
 
+def gmi_axis(axes: Axes, targets: Sequence[float]) -> None:
+    axes.set_ylabel("GMI (bits per coded bit)")
+    for target in targets:
+        axes.axhline(target, color="#B2182B", linewidth=0.8, zorder=1)
+        place = axes.get_yaxis_transform()
+        axes.text(
+            0.01,
+            target,
+            f"target {target:g}",
+            transform=place,
+            color="#B2182B",
+            size=8,
+            va="bottom",
+        )
+
+
 def other_axes(axis: str) -> list[str]:
     return [other for other in AXIS_LABELS if other != axis]
 
@@ -125,6 +145,7 @@ def point_title(row: Row, keys: Sequence[str]) -> str:
         if own or (row["modulation"] == "bpsk" and not row["correlation"])
         else set()
     )
+    unsaid |= {key for key in ESTIMATION if row.get(key) is None}
     values = [_TITLES[key].format(row[key]) for key in keys if key in _TITLES.keys() - unsaid]
     return ", ".join(
         [

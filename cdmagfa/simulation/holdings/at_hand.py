@@ -11,7 +11,8 @@ from cdmagfa.model.channels import RandomChannel
 from cdmagfa.model.matrix_set import MatrixSet
 from cdmagfa.simulation import stack as stacks
 from cdmagfa.simulation.codes import DenseCodes
-from cdmagfa.simulation.frames import Frames, draw_users
+from cdmagfa.simulation.estimates import estimated, noise_deviation
+from cdmagfa.simulation.frames import Frames, draw_users, symbols_of
 from cdmagfa.simulation.holdings.base import Holding
 from cdmagfa.simulation.normals import Normals
 from cdmagfa.simulation.stack import Shape, Stack
@@ -59,7 +60,10 @@ class AtHand(Holding):
 
     @property
     def work_bytes(self) -> int:
-        return super().work_bytes + 2 * self.batch * self.code_bytes
+        return (
+            super().work_bytes
+            + (2 + 6 * self.finite.system.has_two_matrices) * self.batch * self.code_bytes
+        )
 
     @property
     def stage_nanoseconds(self) -> float:
@@ -82,13 +86,28 @@ class AtHand(Holding):
             return stacks.correlated_stack(normals, count, form, channel.spreading == "gaussian")
         return Stack.of(channel.draw(normals.rng, shape, finite.dimensions), finite.dimensions)
 
-    def frames(self, normals: Normals, count: int) -> Frames:
-        return self._frames_on(self.draw(normals, count), normals)
+    def draw_known(self, normals: Normals, count: int) -> tuple[Stack, Array | None]:
+        """The receiver's matrices, and S − Ŝ if that must be drawn too."""
+        stack, system = self.draw(normals, count), self.finite.system
+        if not system.has_two_matrices:
+            return stack, None
+        known, unknown = estimated(stack.matrices(), system.drawn_error, normals)
+        return Stack.of(known, self.finite.dimensions), unknown
 
-    def _frames_on(self, stack: Stack, normals: Normals) -> Frames:
-        finite, count = self.finite, len(stack.which)
+    def frames(self, normals: Normals, count: int) -> Frames:
+        return self._frames_on(*self.draw_known(normals, count), normals)
+
+    def _frames_on(self, stack: Stack, unknown: Array | None, normals: Normals) -> Frames:
+        finite, system, count = self.finite, self.finite.system, len(stack.which)
         sent, amplitudes = draw_users(finite, normals.rng, count)
-        noise = normals((count, finite.dimensions * self.axes), math.sqrt(finite.system.noise))
+        deviation = 1.0 if system.estimate else math.sqrt(system.noise)
+        noise = normals((count, finite.dimensions * self.axes), deviation)
+        if system.estimate:
+            symbols = symbols_of(system, sent.astype(np.float32), amplitudes)
+            noise *= noise_deviation(finite, symbols)
+        if unknown is not None:
+            which = stack.which if len(unknown) < count else None
+            noise += DenseCodes(unknown, finite.dimensions, which).spread(symbols)
         return Frames(sent, amplitudes, noise, lambda: stack)
 
 
@@ -152,11 +171,13 @@ class Listed(AtHand):
             used, which = np.unique(picks[:batch], return_inverse=True)
             used = used[: 1 if self._one_at_a_time else most]
             which = which[which < len(used)]
-            yield self._frames_on(self._stack(used, which), normals)
+            true, known = self.channel.matrices, self.channel.known
+            unknown = None if known is true else true[used] - known[used]
+            yield self._frames_on(self._stack(used, which), unknown, normals)
             picks = picks[len(which) :]
 
     def _stack(self, used: Array, which: Array) -> Stack:
-        matrices, dimensions = self.channel.matrices, self.finite.dimensions
+        matrices, dimensions = self.channel.known, self.finite.dimensions
         if not self._one_at_a_time:
             return Stack.of(matrices[used], dimensions, which)
         # The latest is kept with its factors, for the next unit of work.

@@ -119,9 +119,9 @@ class Holding(ABC):
     def memory(self) -> int:
         """An estimate of the bytes that a batch needs."""
         finite, system = self.finite, self.finite.system
-        arrays = 10 + system.rule.depth + 3 * system.constellation.size
+        arrays = 10 + system.rule.depth + (3 + 3 * finite.gmi) * system.constellation.size
         vectors = 8 * finite.dimensions * (arrays * finite.users + 10 * self.axes)
-        counts = 64 * (finite.stages + 1)
+        counts = (64 + finite.gmi * (256 + 16 * finite.frame_dimensions)) * (finite.stages + 1)
         return self.work_bytes + self.batch * (self.code_bytes + vectors + counts)
 
     @property

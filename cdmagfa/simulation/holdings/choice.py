@@ -10,7 +10,8 @@ from cdmagfa.simulation.holdings.probed import MatrixFree, Packed
 def holding_of(finite: FiniteSystem) -> Holding:
     """Only for large Gaussian matrices does it depend on the detector, and so do the frames."""
     channel, at_hand = finite.system.channel, AtHand(finite)
-    if isinstance(channel, MatrixSet):
+    # An estimate that is drawn gives each frame a matrix of its own.
+    if isinstance(channel, MatrixSet) and not finite.system.drawn_error:
         return Listed(finite, channel)
     if at_hand.is_small:
         return at_hand

@@ -12,6 +12,7 @@ from cdmagfa.model.detectors import Rule
 from cdmagfa.simulation import gaussian
 from cdmagfa.simulation.codes import RandomCodes
 from cdmagfa.simulation.correlation import CorrelatedCodes
+from cdmagfa.simulation.estimates import EstimatedCodes, noise_deviation
 from cdmagfa.simulation.frames import Frames, draw_users, symbols_of
 from cdmagfa.simulation.holdings.base import Holding, Route
 from cdmagfa.simulation.normals import Normals
@@ -52,8 +53,11 @@ class Probed(Holding):
         codes = CorrelatedCodes(white, self.finite.chips, correlation) if correlation else white
         sent, amplitudes = draw_users(self.finite, normals.rng, count, self.quick_symbols)
         amplitudes = None if amplitudes is None else amplitudes.astype(codes.dtype)
-        received = codes.spread(symbols_of(system, sent.astype(codes.dtype), amplitudes))
-        noise = math.sqrt(system.noise) * codes.noise()
+        symbols = symbols_of(system, sent.astype(codes.dtype), amplitudes)
+        received = codes.spread(symbols)
+        if system.has_two_matrices:
+            received *= math.sqrt(1 + system.drawn_error)
+        noise = noise_deviation(self.finite, symbols) * codes.noise()
         received += noise
         return Frames(sent, amplitudes, noise, stack, (codes, received))
 
@@ -120,6 +124,7 @@ class MatrixFree(Probed):
     @property
     def code_bytes(self) -> int:
         finite, size = self.finite, np.dtype(self.dtype).itemsize
+        size *= 1 + finite.system.has_two_matrices
         return 2 * size * finite.dimensions * (finite.stages + 1) * (finite.users + self.axes)
 
     @property
@@ -131,7 +136,15 @@ class MatrixFree(Probed):
         return trials * self.seconds_to_share >= _WORTH_COMPILING_SECONDS
 
     def frames(self, normals: Normals, count: int) -> Frames:
-        return self._frames_on(self._white(normals, count), normals, count)
+        frames, system = (
+            self._frames_on(self._white(normals, count), normals, count),
+            self.finite.system,
+        )
+        if not (system.has_two_matrices and frames.probed):
+            return frames
+        true, received = frames.probed
+        codes = EstimatedCodes(true, self._white(normals, count), system.drawn_error)
+        return replace(frames, probed=(codes, received))
 
     def _white(self, normals: Normals, count: int) -> RandomCodes:
         # How much these codes draw depends on the detector, so they get a stream of their own.
