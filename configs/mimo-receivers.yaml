@@ -9,7 +9,7 @@ simulation:
   chips: 16
   spreading: gaussian
   column_norms: known
-  trials: 2000000
-  tolerance: 0.05
+  trials: 4000000
+  tolerance: 0.03
   tolerance_at: last
   min_ber: 3e-5

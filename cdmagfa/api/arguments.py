@@ -8,12 +8,11 @@ from scipy import sparse
 from cdmagfa.errors import InputError
 from cdmagfa.matrix_files.variables import with_complex_type
 from cdmagfa.model.arrays import Array
-from cdmagfa.model.constellations import Constellation
 
 
 def numbers(values: Any, name: str) -> Array:
     """A dense array in double precision."""
-    return in_double(_as_given(values, name))
+    return finite(in_double(_as_given(values, name)), name)
 
 
 def in_double(array: Array) -> Array:
@@ -34,18 +33,22 @@ def _as_given(values: Any, name: str) -> Array:
         )
     except ValueError as error:
         raise InputError(f"{name} must be a rectangular array") from error
-    if array.dtype.kind not in "biufc" or not array.size or not _is_finite(array):
+    if array.dtype.kind not in "biufc" or not array.size:
         raise InputError(f"{name} must hold finite numbers")
     return array
 
 
-def _is_finite(array: Array) -> bool:
-    with np.errstate(over="ignore", invalid="ignore"):  # The sum needs no second array.
-        return bool(np.isfinite(array.sum()) or np.isfinite(array).all())
+def finite(array: Array, name: str) -> Array:
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} must hold finite numbers")
+    return array
 
 
 def code_matrix(values: Any) -> Any:
-    """S. A sparse one stays sparse, and a stack keeps its type, since it may be large."""
+    """S. A sparse one stays sparse, and a stack keeps its type, since it may be large.
+
+    Its norms show whether it is finite.
+    """
     if not sparse.issparse(values) or values.ndim != 2 or not values.nnz:
         matrix = _as_given(values, "S")
         return matrix if matrix.ndim == 3 else in_double(matrix)
@@ -81,14 +84,11 @@ def known_amplitudes(values: Any, frames: int, users: int) -> Array:
     return known
 
 
-def check_channel(constellation: Constellation, matrix: Any, received: Array) -> None:
-    if constellation.is_complex and not np.iscomplexobj(received):
-        raise InputError(f"{constellation.name} is sent on a complex channel, but y is real")
-    if not constellation.is_complex and (np.iscomplexobj(matrix) or np.iscomplexobj(received)):
-        raise InputError(
-            f"S or y is complex, but modulation is {constellation.name}; give qpsk or a QAM. For "
-            "real symbols, stack the real parts of S and y on the imaginary, and halve sigma2"
-        )
+def as_real_system(matrix: Any, received: Array) -> tuple[Any, Array]:
+    """Real symbols on complex chips: the real parts of S and y, above the imaginary ones."""
+    parts = [matrix.real, matrix.imag]
+    stacked = sparse.vstack(parts, "csr") if sparse.issparse(matrix) else np.concatenate(parts, -2)
+    return stacked, np.hstack([received.real, received.imag])
 
 
 def whitened(covariance: Any, matrix: Any, received: Array) -> tuple[Array, Array]:

@@ -15,10 +15,12 @@ from cdmagfa.api.matrix import check_mean, column_norms, unit_sample, unusual_in
 from cdmagfa.api.outputs import Detecting
 from cdmagfa.commands.jobs.points import Point, points
 from cdmagfa.config import limits
-from cdmagfa.config.values import is_word
+from cdmagfa.config.names import modulation_name
+from cdmagfa.config.values import Problem, is_word
 from cdmagfa.engine.resources import allotted_memory, format_bytes
 from cdmagfa.errors import InputError
 from cdmagfa.model.arrays import Array
+from cdmagfa.model.constellations import CONSTELLATIONS, Constellation
 from cdmagfa.model.detectors import GenericRule
 from cdmagfa.model.system import System
 from cdmagfa.runs.plan import load_config
@@ -34,7 +36,8 @@ _ADVICE = "ep and lmmse make no such assumption"
 class Detection:
     """Arrays of shape (stages + 1, K), or (stages + 1, frames, K) for several frames.
 
-    Beyond BPSK, `bits` and `llrs` have one more axis, for a symbol's bits in 3GPP's order.
+    Beyond BPSK, `bits` and `llrs` have one more axis, for a symbol's bits in 3GPP's order. For a
+    detector with no stages, all stages are views of one.
     """
 
     bits: Array
@@ -76,7 +79,8 @@ def detect(
     noise_covariance: E[n nᴴ], or its diagonal, in place of those two.
     stages: the last stage; by default 10.
     amplitudes, p_plus: what the receiver knows of the K users.
-    modulation, ep: as in a config. For QAM, y is complex, and S may be.
+    modulation, ep: as in a config. For QAM, y is complex, and S may be. With real symbols, a
+        complex y is taken as 2N real chips.
     """
     matrix = arguments.code_matrix(S)
     received, frame_axis = arguments.received_frames(y, matrix.shape)
@@ -85,6 +89,18 @@ def detect(
         if ebn0_db is not None or sigma2 is not None:
             raise InputError("noise_covariance is the whole noise; leave out ebn0_db and sigma2")
         (matrix, received), sigma2 = arguments.whitened(noise_covariance, matrix, received), 1.0
+    doubts, constellation = [], _constellation(modulation)
+    if constellation.is_complex and not np.iscomplexobj(received):
+        raise InputError(f"{constellation.name} is sent on a complex channel, but y is real")
+    share = 1.0  # of E|n|², in each chip
+    if not constellation.is_complex and np.iscomplexobj(received):
+        (matrix, received), share = arguments.as_real_system(matrix, received), 0.5
+        doubts.append(
+            f"y is complex and {constellation.name} is real, so this is the real system of "
+            f"{received.shape[1]} chips, each with half of E|n|²"
+        )
+    elif np.iscomplexobj(matrix) and not np.iscomplexobj(received):
+        raise InputError("S is complex, but y is real")
     (frames, chips), users, norms = received.shape, matrix.shape[-1], column_norms(matrix)
     # The model's users have unit power on average, so y is brought to that scale.
     scale = math.sqrt(np.mean(norms**2))
@@ -94,11 +110,10 @@ def detect(
         "stages": _STAGES if stages is None else stages,
     }
     settings |= {"modulation": modulation, "users": {"p_plus": p_plus}, "ep": ep or {}}
-    point, last = _point(settings, ebn0_db, sigma2, scale)
+    point, last = _point(settings, ebn0_db, sigma2, scale / share**0.5)
     system, unit = point.system, unit_sample(matrix, norms)
     if not system.rule.needs_matrix:
         check_mean(unit)
-    arguments.check_channel(system.constellation, matrix, received)
     _check_reach(point, chips, last)
     known = None
     if amplitudes is not None:
@@ -108,7 +123,7 @@ def detect(
     gains = _responses(system, norms / scale * (1 if known is None else known), last)
     outputs, fit = Detecting(system, last, users, scale, gains).run(matrix, received, known)
     residual, misfit, all_misfit = fit.judge(system, chips)
-    doubts = [*_doubts(point, unit, last, stages is None)]
+    doubts += _doubts(point, unit, last, stages is None)
     if misfit.any() or all_misfit:
         doubts.append(_misfit_warning(point, residual, misfit, frames == chips))
     for doubt in doubts:
@@ -120,6 +135,13 @@ def detect(
     shape = (frames,) if frame_axis else ()
     llrs = llrs if system.rule.gives_llrs else np.empty(0)
     return Detection(bits, estimates, fields, llrs, residual.reshape(shape), misfit.reshape(shape))
+
+
+def _constellation(modulation: str) -> Constellation:
+    try:
+        return CONSTELLATIONS[modulation_name(modulation)]
+    except Problem as problem:
+        raise InputError(f"modulation: {problem}") from None
 
 
 def _point(settings: dict[str, Any], ebn0_db: Any, sigma2: Any, scale: float) -> tuple[Point, int]:

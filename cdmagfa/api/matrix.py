@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import chdtr, chdtrc, stdtr
 
-from cdmagfa.api.arguments import in_double
+from cdmagfa.api.arguments import finite, in_double
 from cdmagfa.errors import InputError
 from cdmagfa.model.arrays import Array
 
@@ -18,6 +18,7 @@ _BY_CHANCE = 1e-6
 _LARGE_MEAN = 0.1
 """The share of a column's energy that lies in the common mean. For 0/1 chips it is a half."""
 _UNLIKE_RANDOM = 0.3
+_IN_CACHE = 1 << 15
 _COLUMNS_SAMPLED, _FRAMES_SAMPLED = 256, 64
 
 
@@ -26,10 +27,11 @@ def column_norms(matrix: Any) -> Array:
     if matrix.ndim == 2:
         squares = np.atleast_2d((abs(matrix) ** 2).sum(axis=0))
     else:
+        step = max(1, _IN_CACHE // matrix[0].size)
         squares = np.concatenate(
-            [_energies(matrix[at : at + 64]) for at in range(0, len(matrix), 64)]
+            [_energies(matrix[at : at + step]) for at in range(0, len(matrix), step)]
         )
-    if not squares.all():
+    if not finite(squares, "S").all():
         frame, column = np.argwhere(squares == 0)[0]
         where = f" in frame {frame}" if matrix.ndim == 3 else ""
         raise InputError(f"column {column} of S is zero{where}, so y says nothing of that user")
@@ -66,7 +68,7 @@ def check_mean(unit: Any) -> None:
     if overlapping and (unipolar or beyond_chance):
         raise InputError(
             "the columns of S share a large mean, and the detectors need chips of mean zero. "
-            "If S holds 0/1 chips that were sent as ±1, pass 1 - 2 * S (or 2 * S - 1, as sent). "
+            "If S holds 0/1 chips that were sent as ±1, pass 1 - 2.0 * S (or its negative, as sent). "
             "If the mean is in the signal, subtract its mean from each column of S, and from y"
         )
 

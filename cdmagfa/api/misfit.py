@@ -30,9 +30,12 @@ class Fit(NamedTuple):
         noise = freedom * max(system.noise, system.sigma2)
         expected, doubt = noise + self.variance, np.maximum(self.doubt, 1e-300)
         # Errors that the LLRs admit come in whole steps between levels, and by Poisson's law.
+        bound = expected * chdtri(freedom, _BY_CHANCE) / freedom
+        misfit = self.residual > bound  # Few frames come so far, and the quantile is slow.
+        doubt = doubt[misfit]
         steps = np.maximum(np.ceil(pdtrik(1 - _BY_CHANCE, np.maximum(doubt, 1e-9))) - doubt, 0)
-        step = (2 * system.constellation.half_spacing) ** 2 * self.weighted_doubt / doubt
-        misfit = self.residual > expected * chdtri(freedom, _BY_CHANCE) / freedom + steps * step
+        step = (2 * system.constellation.half_spacing) ** 2 * self.weighted_doubt[misfit] / doubt
+        misfit[misfit.copy()] = self.residual[misfit] > bound[misfit] + steps * step
         excess, frames = self.residual / expected - 1, len(misfit)
         margin = _MATERIAL + _STANDARD_ERRORS * excess.std() / frames**0.5
         return (

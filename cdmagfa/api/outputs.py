@@ -1,25 +1,30 @@
 """Running one detector over a user's frames, a few at a time, into the arrays of a `Detection`."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
+from threadpoolctl import threadpool_info
 
 from cdmagfa.api.arguments import in_double
 from cdmagfa.api.misfit import Fit
+from cdmagfa.engine.resources import allotted_cores
 from cdmagfa.model.arrays import Array, library_of
 from cdmagfa.model.iteration import check_finite
-from cdmagfa.model.reception import Detected, Reception
+from cdmagfa.model.reception import Detected, KnownCodes, Reception
 from cdmagfa.model.system import System
 from cdmagfa.simulation.codes import DenseCodes, real_rows
 from cdmagfa.simulation.detection import run_detector
-from cdmagfa.simulation.stack import Stack, is_small
+from cdmagfa.simulation.stack import Stack, fits_lanes, is_small
 
-_VALUES_AT_ONCE = 1 << 21
+_VALUES_AT_ONCE, _VALUES_IN_CACHE, _LANES = 1 << 20, 1 << 16, 8
 _WORTH_COMPILING = 3e7
 """The multiplications that NumPy does in the time that Numba takes to load."""
+_MOST_THREADS = 8
 
 
 class Outputs(NamedTuple):
@@ -46,25 +51,20 @@ class Detecting:
         unit = sharpness(sigma2) / (sharpness(sigma2 * self.scale**2) * self.scale)
         return unit / math.sqrt(self.system.constellation.dimensions)
 
-    def __call__(self, codes: Any, received: Array, amplitudes: Array | None = None) -> list[Array]:
-        """Each stage's estimates, fields, bits and LLRs; then what a `Fit` needs."""
-        plain = Reception(
-            self.system, codes, codes.observe(received), amplitudes, self.responses, soft=True
-        )
-        reception, results = plain.with_unit_columns(self.users, self.scale), []
-        constellation = self.system.constellation
-        all_zeros = int(constellation.labels.sum(axis=1).argmax())
-        root = math.sqrt(constellation.dimensions)
+    def __call__(
+        self, codes: KnownCodes, received: Array, amplitudes: Array | None = None
+    ) -> list[Array]:
+        """Each stage's estimates, fields, bits and LLRs; each one's Σ u²; and a `Fit`."""
+        given = codes, codes.observe(received), amplitudes, self.responses
+        plain, constellation = Reception(self.system, *given, soft=True), self.system.constellation
+        reception, results, squares = plain.with_unit_columns(self.users, self.scale), [], []
+        unit = 1 / (math.sqrt(constellation.dimensions) * reception.columns)
         for stage in run_detector(reception, self.stages):
-            ones = constellation.differing_bits(stage.estimator.decide(stage.fields), all_zeros)
-            results += [
-                stage.estimates / (root * reception.columns),
-                stage.fields * self._field_unit,
-            ]
-            results += [1 - 2 * one.astype(np.int8) for one in ones] + stage.estimator.llrs(
-                stage.fields
-            )
-        return results + self._fit(reception, stage, received)
+            fields, estimates, estimator = stage
+            results += [estimates * unit, fields * self._field_unit]
+            results += constellation.bit_signs(estimator.decide(fields)) + estimator.llrs(fields)
+            squares.append(library_of(fields).vecdot(fields, fields))
+        return results + squares + self._fit(reception, stage, received)
 
     def _fit(self, reception: Reception, stage: Detected, received: Array) -> list[Array]:
         xp, estimator = library_of(received), stage.estimator
@@ -82,67 +82,78 @@ class Detecting:
         ]
 
     def run(self, matrix: Any, received: Array, amplitudes: Array | None) -> tuple[Outputs, Fit]:
-        constellation, (frames, chips) = self.system.constellation, received.shape
-        dimensions, bits = constellation.dimensions, constellation.bits
-        shape, width = (self.stages + 1, frames, self.users), dimensions * self.users
-        signal = complex if dimensions == 2 else float
-        kinds = (int, bits * dimensions), (signal, 1), (signal, 1), (float, bits * dimensions)
-        outputs = Outputs(*(np.empty((*shape, length), kind) for kind, length in kinds))
-        # Each as [stage, frame, user, I or Q], in the order of the results.
-        targets = [outputs.estimates.view(float), outputs.fields.view(float)]
-        targets += [
-            each[..., at : at + dimensions]
-            for each in (outputs.bits, outputs.llrs)
-            for at in range(0, bits * dimensions, dimensions)
-        ]
-        fit, shared = (
-            np.empty((frames, 4)),
-            DenseCodes(matrix, dimensions) if matrix.ndim == 2 else None,
+        rule, constellation, (frames, chips) = (
+            self.system.rule,
+            self.system.constellation,
+            received.shape,
         )
-        in_lanes, cost = self._suits_lanes(matrix, frames), self.system.rule.cost(self.stages)
-        per_frame = width * max(len(targets) * (self.stages + 1), 0 if shared else chips)
-        if (
-            not in_lanes
-            and self.system.rule.needs_matrix
-            and (cost.vector_inverses or amplitudes is not None or not shared)
-        ):
-            per_frame += 4 * width**2
+        dimensions, bits = constellation.dimensions, constellation.bits * constellation.dimensions
+        stages, order = 1 + self.stages * rule.has_stages, dimensions * self.users
+        signal = complex if dimensions == 2 else float
+        kinds = (int, bits), (signal, 1), (signal, 1), (float, bits)
+        outputs = Outputs(*(np.empty((stages, frames, self.users, n), kind) for kind, n in kinds))
+        fit = np.empty((frames, 4))
+        shared = DenseCodes(matrix, dimensions) if matrix.ndim == 2 else None
+        each_inverts = rule.needs_matrix and (
+            amplitudes is not None or not shared or bool(rule.cost(self.stages).vector_inverses)
+        )
+        in_lanes = self._suits_lanes(matrix, frames, each_inverts)
+        per_frame = max(
+            stages * self.users * 2 * (dimensions + bits), 0 if shared else order * chips
+        )
+        per_frame += 4 * order**2 * (each_inverts and not in_lanes)
         step = max(1, _VALUES_AT_ONCE // per_frame)
-        for first in range(0, frames, step):
+        step += -step % _LANES * in_lanes
+
+        def detect_from(first: int) -> None:
             part = slice(first, first + step)
             rows = real_rows(received[part]) * (math.sqrt(dimensions) / self.scale)
             inputs = [rows] if amplitudes is None else [rows, np.tile(amplitudes[part], dimensions)]
-            if in_lanes:
-                stack, which = (
-                    (matrix[None], np.zeros(len(rows), int))
-                    if shared
-                    else (in_double(matrix[part]), None)
-                )
-                joined = Stack.of(stack, dimensions, which).run(self, np.float64, *inputs)
-            else:
-                with np.errstate(over="ignore", invalid="ignore"):
-                    joined = np.column_stack(
-                        self(shared or DenseCodes(in_double(matrix[part]), dimensions), *inputs)
-                    )
-            values = joined[:, :-4].reshape(len(rows), -1, len(targets), dimensions, self.users)
+            own = matrix if shared else in_double(matrix[part])
             with np.errstate(over="ignore", invalid="ignore"):
-                squares = np.einsum("fsdk,fsdk->s", values[:, :, 1], values[:, :, 1])
-            for stage, total in enumerate(squares):
-                check_finite(total / (len(rows) * width) / self._field_unit**2, stage)
-            for index, target in enumerate(targets):
-                for dimension in range(dimensions):
-                    target[:, part, :, dimension] = values[:, :, index, dimension].swapaxes(0, 1)
+                if in_lanes:
+                    which = np.zeros(len(rows), int) if shared else None
+                    stack = Stack.of(own.reshape(-1, chips, self.users), dimensions, which)
+                    joined = stack.run(self, np.float64, *inputs)
+                else:
+                    joined = np.column_stack(self(shared or DenseCodes(own, dimensions), *inputs))
+                for stage, square in enumerate(joined[:, -4 - stages : -4].mean(axis=0)):
+                    check_finite(square / order, stage)
+            values = joined[:, : -4 - stages].reshape(len(rows), stages, -1, self.users)
+            _lay_out(values.swapaxes(0, 1), Outputs(*(each[:, part] for each in outputs)))
             fit[part] = joined[:, -4:]
+
+        detect_from(0)  # Alone, since it compiles.
+        with ThreadPoolExecutor(threads := _threads() if in_lanes and frames > step else 1) as pool:
+            list((pool.map if threads > 1 else map)(detect_from, range(step, frames, step)))
+        if not rule.has_stages:  # Unlike a broadcast, such a view can be changed in place.
+            shapes = ((self.stages + 1, *each.shape[1:]) for each in outputs)
+            outputs = Outputs(*(as_strided(x, next(shapes), (0, *x.strides[1:])) for x in outputs))
         return outputs, Fit(*fit.T)
 
-    def _suits_lanes(self, matrix: Any, frames: int) -> bool:
+    def _suits_lanes(self, matrix: Any, frames: int, each_inverts: bool) -> bool:
         rule, (chips, users) = self.system.rule, matrix.shape[-2:]
-        dimensions, cost = self.system.constellation.dimensions, rule.cost(self.stages)
-        order = dimensions * users
-        work = (
-            frames
-            * order
-            * ((self.stages + 1) * (chips + 100) + cost.vector_inverses * order**2 / 10)
-        )
-        dense = isinstance(matrix, np.ndarray) and is_small(chips, order, chips)
-        return rule.in_lanes and dense and work > _WORTH_COMPILING
+        order = self.system.constellation.dimensions * users
+        work = (self.stages + 1) * (chips + 100) + rule.cost(
+            self.stages
+        ).vector_inverses * order**2 / 10
+        # With a large matrix, NumPy's products win unless each of many frames needs an inverse.
+        fits = (fits_lanes if each_inverts and frames >= _LANES else is_small)(chips, order, chips)
+        dense = isinstance(matrix, np.ndarray)
+        return rule.in_lanes and dense and fits and frames * order * work > _WORTH_COMPILING
+
+
+def _lay_out(values: Array, outputs: Outputs) -> None:
+    """From [stage, frame, result, user], in blocks of frames that stay in the cache."""
+    arrays = outputs.estimates.view(float), outputs.fields.view(float), outputs.bits, outputs.llrs
+    targets = [each[..., at] for each in arrays for at in range(each.shape[-1])]
+    for first in range(0, values.shape[1], step := max(1, _VALUES_IN_CACHE // values[:, 0].size)):
+        for index, target in enumerate(targets):
+            target[:, first : first + step] = values[:, first : first + step, index]
+
+
+def _threads() -> int:
+    """No more than BLAS may use, so that one limit holds for both."""
+    return min(
+        _MOST_THREADS, allotted_cores(), *(each["num_threads"] for each in threadpool_info())
+    )

@@ -19,7 +19,8 @@ from cdmagfa.model.estimators import Estimator
 SCALES = [2.0**octave for octave in range(-10, 5)]
 _SQUARINGS = 5
 """exp(−2x) is the square of exp(−x), with twice its rounding."""
-_NEGLIGIBLE = 1e-15
+_NEGLIGIBLE = 1e-9
+"""Products of smaller values would be subnormal, and so slow."""
 _NODES, _STEPS = 7, 2000
 
 

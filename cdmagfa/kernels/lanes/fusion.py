@@ -29,9 +29,12 @@ ELEMENTWISE: dict[str, Callable[..., Value]] = {
     "logaddexp": lambda a, b, c: functions.logaddexp(a, b),
     "sqrt": lambda a, b, c: functions.sqrt(a),
     "exp": lambda a, b, c: functions.exp(a),
-    "log1p": lambda a, b, c: functions.log1p(a),
     "tanh": lambda a, b, c: functions.tanh(a),
 }
+SUMS = ("dot", "log_sum")
+"""Σ a b, and Σ ln(1 + a) b for a constant b."""
+_MOST_FACTORS = 24
+"""So many of at most 16 have a product that fits float32."""
 
 
 class Instruction(NamedTuple):
@@ -57,7 +60,7 @@ def fused(instructions: list[Instruction]) -> Iterator[Instruction]:
         name, length, (out, *inputs), _ = instruction
         needs = set(instruction.registers[1:])
         fits = (
-            (name == "dot" or name in ELEMENTWISE)
+            (name in SUMS or name in ELEMENTWISE)
             and length > 1
             and not out.register.fixed
             and out.is_whole
@@ -71,7 +74,7 @@ def fused(instructions: list[Instruction]) -> Iterator[Instruction]:
             loop, after, late = {}, [], set()
         if fits:
             loop[out.register] = instruction
-            late |= {out.register} if name == "dot" else set()
+            late |= {out.register} if name in SUMS else set()
         elif needs & (late | loop.keys()):
             after.append(instruction)
             late.add(out.register)
@@ -113,21 +116,31 @@ def _run_loop(recipe: str, length: Value, work: Value, addresses: Value) -> None
     sources = [next(places) for _ in strides]
     targets = {at: next(places) for at, (_, _, kept) in enumerate(steps) if kept}
     constants = {at: sources[at].load() for at, stride in enumerate(strides) if not stride}
-    sums = {at: work.load().like(0).variable() for at, step in enumerate(steps) if step[0] == "dot"}
-    with length.times() as row:
-        values = [
-            constants.get(at) or sources[at].at(row * stride).load()
-            for at, stride in enumerate(strides)
-        ]
-        for at, (name, inputs, kept) in enumerate(steps):
-            first, second, third = (values[index] for index in (inputs * 3)[:3])
-            if name == "dot":
-                values.append(first * second + sums[at].load())
-                sums[at].store(values[-1])
-            else:
-                values.append(ELEMENTWISE[name](first, second, third))
-                if kept:
-                    targets[at].at(row).store(values[-1])
+    zero = work.load().like(0)
+    sums = {at: zero.variable() for at, step in enumerate(steps) if step[0] in SUMS}
+    logs = [at for at in sums if steps[at][0] == "log_sum"]  # One logarithm serves a product.
+    with length.pieces(_MOST_FACTORS if logs else 1 << 30) as (start, count):
+        products = {at: zero.like(1).variable() for at in logs}
+        with count.times() as offset:
+            row = start + offset
+            values = [
+                constants.get(at) or sources[at].at(row * stride).load()
+                for at, stride in enumerate(strides)
+            ]
+            for at, (name, inputs, kept) in enumerate(steps):
+                first, second, third = (values[index] for index in (inputs * 3)[:3])
+                if name in SUMS:
+                    total = products.get(at, sums[at])
+                    values.append(first * (total.load() if at in logs else second) + total.load())
+                    total.store(values[-1])
+                else:
+                    values.append(ELEMENTWISE[name](first, second, third))
+                    if kept:
+                        targets[at].at(row).store(values[-1])
+        for at in logs:
+            sums[at].store(
+                sums[at].load() + functions.log(products[at].load()) * constants[steps[at][1][1]]
+            )
     for at in sums.keys() & targets:
         targets[at].store(sums[at].load())
 

@@ -25,16 +25,24 @@ def _each(function: Callable[..., Value], length: Value, out: Operand, *inputs: 
         out.at(row).store(function(*(each.get(row) for each in inputs)))
 
 
-def _dot(length: Value, out: Operand, first: Operand, second: Operand, _: Operand) -> None:
+def _dot(
+    function: Callable[[Value], Value],
+    length: Value,
+    out: Operand,
+    first: Operand,
+    second: Operand,
+    _: Operand,
+) -> None:
     total = first.get(0).like(0).variable()
     with length.times() as row:
-        total.store(total.load() + first.get(row) * second.get(row))
+        total.store(total.load() + function(first.get(row)) * second.get(row))
     out.at(0).store(total.load())
 
 
 _OPERATIONS: dict[str, Callable[..., None]] = {
     **{name: partial(_each, function) for name, function in ELEMENTWISE.items()},
-    "dot": _dot,
+    "dot": partial(_dot, lambda values: values),
+    "log_sum": partial(_dot, lambda values: functions.log(values + 1)),
     **{f"multiply_factored_{n}": partial(algebra.multiply_factored, n) for n in (1, 2)},
     **{
         name: getattr(algebra, name)

@@ -86,8 +86,23 @@ class Rows:
         return self.tape.vecdot(self, 1 / self.length)
 
 
+@dataclass(frozen=True)
+class Logs:
+    """ln(1 + rows). Only their mean is ever taken, and that needs few logarithms."""
+
+    rows: Rows
+
+    def __add__(self, other: "Logs") -> "Logs":
+        return Logs(self.rows * other.rows + self.rows + other.rows)
+
+    def mean(self, **_: Any) -> Rows:
+        return self.rows.tape.vecdot(self.rows, 1 / self.rows.length, "log_sum")
+
+
 class Tape:
     """It is also the array library of its rows."""
+
+    log1p = Logs
 
     def __init__(self) -> None:
         self._instructions: list[Instruction] = []
@@ -121,9 +136,9 @@ class Tape:
     def clip(self, values: Rows, low: float, high: float) -> Rows:
         return self.minimum(self.maximum(values, low), high)
 
-    def vecdot(self, first: Rows, second: Any) -> Rows:
+    def vecdot(self, first: Rows, second: Any, name: str = "dot") -> Rows:
         out = self.empty(1, first.register.fixed and self.rows(second).register.fixed)
-        return self.emit("dot", first.length, out, first, self.rows(second))
+        return self.emit(name, first.length, out, first, self.rows(second))
 
     def fence(self) -> None:
         """End the loop that is being joined."""
