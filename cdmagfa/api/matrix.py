@@ -68,7 +68,7 @@ def check_mean(unit: Any) -> None:
     if overlapping and (unipolar or beyond_chance):
         raise InputError(
             "the columns of S share a large mean, and the detectors need chips of mean zero. "
-            "If S holds 0/1 chips that were sent as ±1, pass 1 - 2.0 * S (or its negative, as sent). "
+            "If S holds 0/1 chips that were sent as ±1, pass 1 - 2.0 * S, or its negative. "
             "If the mean is in the signal, subtract its mean from each column of S, and from y"
         )
 
