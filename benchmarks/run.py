@@ -1,6 +1,6 @@
 """Measure speed and memory, each side by side with its baseline.
 
-Usage: run.py [PART ...], with parts from: memory large small mimo sionna theory cores.
+Usage: run.py [PART ...], with parts from: memory large small mimo wide link sionna theory cores.
 The part sionna runs if SIONNA_PYTHON names a Python that has sionna-no-rt.
 Let nothing else run meanwhile. docs/performance.md holds the current output.
 """
@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -19,6 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 from plain_gfa import plain_gfa
+from threadpoolctl import threadpool_limits
 
 import cdmagfa
 from cdmagfa.engine.resources import allotted_cores
@@ -29,7 +31,16 @@ NOISE = noise_variance(8)
 POINT = ("--detector=soft-pic", "--ebn0-db=8", "--no-plot")
 RECEIVERS = {"ep": (10, 1_000_000, 20_000), "lmmse": (1, 4_000_000, 200_000)}
 """The iterations, our trials, and the trials that a rival's time is scaled from."""
+WIDE = {
+    "bp": (200_000, 20_000),
+    "lmmse": (80_000, 10_000),
+    "ep": (16_000, 2000),
+    "oamp": (16_000, 2000),
+}
+"""At 256 × 128: our trials, and the rival's."""
 HERE = Path(__file__).resolve().parent
+UMA = HERE.parent / "configs" / "uma-64x16.npy"
+RAYLEIGH = ("--beta=0.5", "--chips=64", "--set=simulation.spreading=gaussian")
 
 
 class Cost(NamedTuple):
@@ -58,8 +69,12 @@ def simulate(*options: object, beta: float = 0.7, **settings: object) -> Cost:
     return gfa("simulate", *POINT, "--beta", beta, *sets, *options)
 
 
-def baseline(script: str, *arguments: int) -> float:
+def baseline(script: str, *arguments: object) -> float:
     return process(HERE / script, *arguments).seconds
+
+
+def scaled(factor: float, seconds: Callable[..., float], *arguments: object) -> float:
+    return factor * seconds(*arguments)
 
 
 def report(work: str, measured: str) -> None:
@@ -112,9 +127,9 @@ def small() -> None:
         )
 
 
-def receiver(name: str, trials: int, *options: str) -> Cost:
-    point = ("--modulation=16-qam", "--beta=0.5", "--chips=64", "--ebn0-db=11", "--no-plot")
-    options += (f"--stages={9 if name == 'ep' else 10}", "--set=simulation.spreading=gaussian")
+def receiver(name: str, trials: int, *options: str, channel: tuple[str, ...] = RAYLEIGH) -> Cost:
+    point = ("--modulation=16-qam", "--ebn0-db=11", "--no-plot", *channel)
+    options += (f"--stages={9 if name in ('ep', 'oamp') else 10}",)
     return gfa("simulate", f"--detector={name}", f"--trials={trials}", *point, *options)
 
 
@@ -125,11 +140,66 @@ def mimo() -> None:
         {"bp, 64 × 32, 2,000,000 trials": partial(receiver, "bp", 2_000_000)},
     )
     for name, (iterations, trials, fewer) in RECEIVERS.items():
-        dense = partial(baseline, "dense_receivers.py", 64, 32, iterations, fewer, cores)
+        rival = "dense_receivers.py", 64, 32, iterations, fewer, cores
         side_by_side(
-            lambda dense=dense, factor=trials / fewer: factor * dense(),
+            partial(scaled, trials / fewer, baseline, *rival),
             {f"{name}, 64 × 32, {trials:,} trials": partial(receiver, name, trials)},
         )
+
+
+def wide() -> None:
+    cores, options = allotted_cores(), ("--set=simulation.column_norms=known",)
+    channel = ("--beta=0.5", "--chips=256", RAYLEIGH[2])
+    for name, (trials, fewer) in WIDE.items():
+        rival = (
+            ("dense_mimo.py", 256, 128) if name == "bp" else ("lapack_receivers.py", name, 256, 128)
+        )
+        receiver(name, 16, *options, channel=channel)  # fills the compiler's cache
+        side_by_side(
+            partial(scaled, trials / fewer, baseline, *rival, fewer, cores),
+            {
+                f"{name}, 256 × 128, {trials:,} trials": partial(
+                    receiver, name, trials, *options, channel=channel
+                )
+            },
+        )
+
+
+def on_uma(name: str, trials: int, *options: str) -> Cost:
+    return receiver(name, trials, "--jobs=1", *options, channel=(f"--channels={UMA}",))
+
+
+def link() -> None:
+    """Against our own runs."""
+    on_uma("4-best", 16)
+    side_by_side(
+        lambda: on_uma("ep", 2_000_000).seconds,
+        {"4-best against ep, urban channels, one core": partial(on_uma, "4-best", 2_000_000)},
+    )
+    plain = partial(receiver, "bp", 2_000_000)
+    options = {"with the GMI": "--gmi", "with pilots": "--set=estimation.pilots=1"}
+    receiver("bp", 10_000, "--gmi")
+    side_by_side(
+        lambda: plain().seconds,
+        {f"bp, 64 × 32, plain against {work}": partial(plain, options[work]) for work in options},
+    )
+
+
+def detecting(name: str, frames: int) -> Cost:
+    """The call alone, on one thread, with a matrix for each frame."""
+    rng = np.random.default_rng(1)
+    S = rng.standard_normal((frames, 64, 64), np.float32).view(np.complex64) / 128**0.5
+    x = rng.choice([-3, -1, 1, 3], (frames, 64)).astype(float).view(complex) / 10**0.5
+    y = np.matvec(S, x) + (0.125 * 10**-1.1) ** 0.5 * rng.standard_normal((frames, 128)).view(
+        complex
+    )
+    settings = {"modulation": "16-qam", "ebn0_db": 11, "stages": 9}
+    with threadpool_limits(1), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        cdmagfa.detect(S[:1000], y[:1000], name, **settings)
+        start = time.perf_counter()
+        cdmagfa.detect(S, y, name, **settings)
+    return Cost(time.perf_counter() - start, 0)
 
 
 def sionna() -> None:
@@ -137,16 +207,29 @@ def sionna() -> None:
         report("beside Sionna", "not run: SIONNA_PYTHON is not set")
         return
 
-    def seconds(iterations: int, trials: int, fewer: int) -> float:
-        arguments = map(str, (HERE / "sionna_receivers.py", 64, 32, iterations, fewer))
-        return float(subprocess.check_output([python, *arguments]).split()[1]) * trials / fewer
+    def seconds(column: int, name: str, fewer: int, *file: Path) -> float:
+        arguments = map(str, (HERE / "sionna_receivers.py", name, fewer, *file))
+        return float(subprocess.check_output([python, *arguments]).split()[column])
 
-    for name, (iterations, trials, fewer) in RECEIVERS.items():
+    for name, (_, trials, fewer) in RECEIVERS.items():
         work = f"{name} beside Sionna, one core, {trials // 2:,} trials"
         side_by_side(
-            partial(seconds, iterations, trials // 2, fewer // 4),
+            partial(scaled, 2 * trials / fewer, seconds, 1, name, fewer // 4),
             {work: partial(receiver, name, trials // 2, "--jobs=1")},
         )
+        side_by_side(
+            partial(scaled, 40_000 / fewer, seconds, 2, name, fewer // 4),
+            {f"detect, {name}, beside Sionna, 10,000 frames": partial(detecting, name, 10_000)},
+        )
+    on_uma("64-best", 16, "--gmi")
+    side_by_side(
+        partial(scaled, 20, seconds, 1, "64-best", 15_000, UMA),
+        {
+            "64-best with LLRs beside Sionna's decisions": partial(
+                on_uma, "64-best", 300_000, "--gmi"
+            )
+        },
+    )
 
 
 def memory() -> None:
@@ -203,7 +286,10 @@ def cores() -> None:
 
 if __name__ == "__main__":
     # Memory goes first: a child's peak starts from its parent's size.
-    parts = {part.__name__: part for part in (memory, large, small, mimo, sionna, theory, cores)}
+    parts = {
+        part.__name__: part
+        for part in (memory, large, small, mimo, wide, link, sionna, theory, cores)
+    }
     print("| work | measured (baseline / cdmagfa) |\n|---|---|")
     for name in sys.argv[1:] or parts:
         parts[name]()

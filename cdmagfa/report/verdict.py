@@ -62,7 +62,9 @@ def worst_stage(rows: list[Row], extrapolated: list[Row], reaction_free: set[str
 
 
 def _like(row: Row, others: list[Row], *keys: str) -> list[Row]:
-    return [other for other in others if all(other[key] == row[key] for key in (*POINT, *keys))]
+    return [
+        other for other in others if all(other.get(key) == row.get(key) for key in (*POINT, *keys))
+    ]
 
 
 def _fits_finite_size(worst: Row, curve: list[Row]) -> bool:

@@ -48,7 +48,7 @@ def test_detect_names_what_is_wrong(frame):
         ((sparse.csr_array((15, 4)), y[:15]), "column 0 of S is zero"),
         ((np.stack([S, S]), np.stack([y, y, y])), "first axis"),
         ((S, np.stack([y, y], axis=1)), "first axis"),
-        ((1j * S, y), "modulation is bpsk"),
+        ((1j * S, y), "S is complex, but y is real"),
         ((S, y * np.nan), "finite"),
     ):
         with pytest.raises(cdmagfa.InputError, match=words):
@@ -110,7 +110,7 @@ def test_chips_with_a_common_mean_are_refused(shape):
     if shape[1] > 4:
         forms += [chips + 1, (1 + 1j) * chips]
     for S in forms:
-        with pytest.raises(cdmagfa.InputError, match=r"1 - 2 \* S"):
+        with pytest.raises(cdmagfa.InputError, match=r"1 - 2\.0 \* S"):
             cdmagfa.detect(S, np.ones(shape[0]), sigma2=0.1)
 
 

@@ -141,7 +141,15 @@ def test_given_detectors_are_references_and_may_fail(search):
     with pytest.warns(UserWarning) as heard:
         result = cdmagfa.design(CONFIG, detector=given, out="run", jobs=1, **settings)
     assert any("wild" in str(each.message) and "left out" in str(each.message) for each in heard)
-    assert set(result.detector) == {"designed", "soft-pic", "bp", "designed (given)"}
+    assert set(result.detector) == {
+        "designed",
+        "soft-pic",
+        "bp",
+        "designed (given)",
+        "sic",
+        "4-best",
+    }
+    assert set(result.select(detector="sic").chips) == {500}  # 1200 users are out of its reach.
     assert set(result.select(method="simulation").chips) == {500, 2000}
     assert np.isnan(result.tables["coefficients"].ebn0_db).all()
     assert Path("run/design_vs_ebn0.png").exists()
@@ -188,7 +196,7 @@ def test_a_design_for_a_file_is_judged_on_matrices_that_it_never_saw():
     np.save("H.npy", uma()[:200])
     design = {"inverses": 1, "starts": 1, "effort": 0.1}
     settings = {"modulation": "qpsk", "ebn0_db": 8, "stages": 3, "simulation": {"trials": 8000}}
-    settings |= {"ep": {"damping": 1}, "jobs": 1}
+    settings |= {"ep": {"damping": 1}, "gmi": True, "jobs": 1}
     result = cdmagfa.design(channels="H.npy", design=design, out="o", plot=False, **settings)
     assert "150 to 199" in " ".join(str(result).split())
     last = {name: result.select(detector=name, stage=3) for name in set(result.detector)}
@@ -197,6 +205,9 @@ def test_a_design_for_a_file_is_judged_on_matrices_that_it_never_saw():
     costs = [(last[name].matrix_inverses[0], last[name].vector_inverses[0]) for name in last]
     assert dict(zip(last, costs, strict=True))["designed"] == (1, 0)
     assert last["ep"].vector_inverses[0] == 3
+    assert last["4-best"].ber[0] < last["designed"].ber[0] and last["4-best"].products[0] == 3
+    assert "no better than 4-best" in str(result)
+    assert last["sic"].gmi[0] < last["designed"].gmi[0] < 1
     assert set(result.stopped_by) == {"trials"}
 
     np.save("others.npy", uma()[200:])

@@ -12,6 +12,7 @@ import cdmagfa
 from cdmagfa.commands.jobs import critical, simulation
 from cdmagfa.commands.jobs import gfa as gfa_jobs
 from cdmagfa.engine import call
+from cdmagfa.runs.plan import load_config
 from cdmagfa.simulation.holdings.base import Holding
 from cdmagfa.version import NUMERICS
 
@@ -95,6 +96,16 @@ def test_a_folder_of_format_1_is_resumed_kind_by_kind(gfa, monkeypatch, table):
     assert [row["ber"] for row in old if row["method"] == "gfa"] == [
         row["ber"] for row in new if row["method"] == "gfa"
     ]
+
+
+def test_only_the_work_that_changed_since_its_release_has_new_numerics(gfa):
+    stored = DATA / "format-2" / "own-channels"
+    shutil.copytree(stored / "work", "o/work")
+    assert "undrawn" in gfa("merge o --no-plot").stderr
+    config = json.loads((stored / "compare.json").read_text())["config"]
+    jobs = simulation.simulation_jobs(load_config("compare", config, stored=True).config)
+    revised = {job.point.detector for job in jobs if job.numerics_name != "simulation"}
+    assert revised == {"ep"} and NUMERICS["simulation"] == 3 < NUMERICS["simulation.revised"]
 
 
 def test_a_record_names_the_libraries_that_computed_its_units(gfa, monkeypatch):

@@ -26,7 +26,7 @@ from cdmagfa.engine.work import (
 from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.holdings.base import Holding
 from cdmagfa.simulation.holdings.choice import holding_of
-from cdmagfa.simulation.statistics import Tally, information
+from cdmagfa.simulation.statistics import Tally, error_rates, information, undrawn_allowance
 from cdmagfa.simulation.stopping import Stopping, rates_of
 
 _SMALLEST_UNIT, _UNITS_PER_DOUBLING = 4, 16
@@ -111,6 +111,10 @@ class SimulationJob(PointJob):
         return Unit(name, compute.errors, arguments, seconds, self.holding.memory, slot, together)
 
     def evaluate(self, work: Work) -> Finished:
+        # Work that release 1.2.0 began on a set keeps the intervals of its tables, and is warned of.
+        is_old = self.finite.system.channel.count > 1 and not work.choose(
+            "allows for undrawn matrices", lambda: work.chosen("cut") is None
+        )
         cut, total, results = self.cut(work), None, []
         ending = f"end of {self.unit_name(0, self.trials)}, for {self.goal}"
         end = work.chosen(ending)
@@ -128,11 +132,11 @@ class SimulationJob(PointJob):
         if self.point.gmi:
             total = replace(total, losses=np.sum([each["losses"] for each in results], axis=0))
         if not self.goal.may_stop:
-            return self._finish(total, {"precise": True})
+            return self._finish(total, {"precise": True}, is_old)
         if not end:
             reason = self._may_stop(total, work)
             end = {"trials": total.trials, "precise": bool(reason), "floor": reason == "floor"}
-        return self._finish(total, work.choose(ending, lambda: end))
+        return self._finish(total, work.choose(ending, lambda: end), is_old)
 
     def _pending(self, work: Work, cut: Cut, trials: int, gap: int) -> Pending:
         """`gap` is the first trial that is missing."""
@@ -175,9 +179,15 @@ class SimulationJob(PointJob):
         """Every evaluation walks through all the earlier units again."""
         return {}
 
-    def _finish(self, tally: Tally, end: Json) -> Finished:
+    def _finish(self, tally: Tally, end: Json, is_old: bool = False) -> Finished:
         finite, trials = self.finite, tally.trials
-        rates = rates_of(tally, finite)
+        rates, warnings = rates_of(tally, finite), []
+        if is_old and undrawn_allowance(trials, finite.system.channel.count):
+            rates = error_rates(tally, finite.frame_bits, finite.likely_burst)
+            warnings.append(
+                "this stored work may have left some matrices undrawn, and its ber_high and its "
+                "stop do not allow for them; run it in a new folder"
+            )
         shared = {
             "spreading": finite.system.channel.spreading,
             "chips": finite.chips,
@@ -208,8 +218,8 @@ class SimulationJob(PointJob):
                 f"A point below simulation.min_ber {self.goal.min_ber:g} stopped at that "
                 "floor; its ber_high is a bound."
             )
-            return Finished(rows, [note])
-        warnings, last_only = [], self.goal.last_only
+            return Finished(rows, [note], [f"{self}: {warning}" for warning in warnings])
+        last_only = self.goal.last_only
         if any(rate.allows_for_failure for rate in rates[-last_only:]):
             warnings.append(
                 "the frames differ so widely that a rare one may fail, which these trials cannot "
