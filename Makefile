@@ -5,7 +5,8 @@ FIGURES := fig1a fig1b fig2a fig2b fig3
 GALLERY := quickstart/compare partial-pic/compare finite-size/extrapolation decoupling/channel \
   waterfall/compare_vs_ebn0 rayleigh/compare_vs_ebn0 phase-diagram/critical qam-thresholds/critical \
   mimo-16qam/compare_vs_ebn0 correlated/compare_vs_correlation design-correlated/design \
-  mimo-receivers/simulate_vs_ebn0 uma/simulate_vs_ebn0 design-uma/design
+  mimo-receivers/simulate_vs_ebn0 uma/simulate_vs_ebn0 design-uma/design_gmi \
+  coded-link/compare_gmi_vs_ebn0 pilots/compare_gmi_vs_ebn0
 
 .PHONY: figures gallery test lint bench install
 

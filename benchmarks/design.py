@@ -21,23 +21,23 @@ class System(NamedTuple):
     ebn0_db: float
     correlation: float
     stages: int
-    target: float
     chips: int = LARGE
     trials: int = 4
     spreading: str = "gaussian"
     memory: int = 1
+    rivals: str = "bp"
 
 
 SYSTEMS = (
-    System("bpsk", 1, 8, 0, 5, 5.1e-4),
-    System("bpsk", 1, 8, 0, 5, 6.8e-4, memory=0),
-    System("qpsk", 0.6, 9, 0.6, 6, 4.2e-5),
-    System("qpsk", 0.7, 8, 0.7, 8, 6.5e-3),
-    System("16-qam", 0.5, 12, 0.5, 8, 2.7e-3),
-    System("bpsk", 1, 8, 0, 5, 2.4e-3, chips=256, trials=100_000),
-    System("bpsk", 1, 8, 0, 5, 2.4e-3, chips=256, trials=100_000, spreading="binary"),
-    # The target is Sionna 2.2.0's EP detector, with 10 iterations: 9.9e-4 ± 0.7e-4.
-    System("16-qam", 0.5, 11, 0, 10, 9.9e-4, chips=64, trials=200_000),
+    System("bpsk", 1, 8, 0, 5),
+    System("bpsk", 1, 8, 0, 5, memory=0),
+    System("qpsk", 0.6, 9, 0.6, 6),
+    System("qpsk", 0.7, 8, 0.7, 8),
+    System("16-qam", 0.5, 12, 0.5, 8),
+    System("bpsk", 1, 8, 0, 5, chips=256, trials=100_000),
+    System("bpsk", 1, 8, 0, 5, chips=256, trials=100_000, spreading="binary"),
+    System("16-qam", 0.5, 11, 0, 10, chips=64, trials=200_000, rivals="ep"),
+    System("16-qam", 0.5, 12, 0.5, 8, chips=256, trials=4000, rivals="ep"),
 )
 
 
@@ -45,6 +45,7 @@ def design(system: System) -> tuple[dict[str, dict[str, str]], float]:
     """Each detector's row at the last stage, and the seconds taken."""
     keys = ("modulation", "beta", "ebn0_db", "correlation", "stages", "chips", "trials")
     options = [f"--{key.replace('_', '-')}={getattr(system, key)}" for key in keys]
+    options.append(f"--detector={system.rivals}")
     settings = (f"simulation.spreading={system.spreading}", f"design.memory={system.memory}")
     settings += ("simulation.column_norms=known",) * (system.chips != LARGE)
     options += [f"--set={setting}" for setting in settings]
@@ -61,20 +62,21 @@ def design(system: System) -> tuple[dict[str, dict[str, str]], float]:
 
 
 def main() -> None:
-    print("| system | N | stages | memory | designed | bp | target | seconds |")
-    print("|---" * 8 + "|")
+    print("| system | N | stages | memory | designed | bp | 4-best | ep | seconds |")
+    print("|---" * 9 + "|")
     for number in map(int, sys.argv[1:] or range(1, len(SYSTEMS) + 1)):
         system = SYSTEMS[number - 1]
         rows, seconds = design(system)
-        own, bp = (
+        bers = (
             f"{float(rows[name]['ber']):.2e} ± {float(rows[name]['ber_se']):.0e}"
-            for name in ("designed", "bp")
+            if name in rows
+            else ""
+            for name in ("designed", "bp", "4-best", "ep")
         )
         name = f"{system.modulation}, β = {system.beta}, {system.ebn0_db} dB"
         name += f", ρ = {system.correlation}" if system.correlation else ""
         size = "10⁶ (GFA)" if system.chips == LARGE else f"{system.chips}, {system.spreading}"
-        met = "met" if float(rows["designed"]["ber"]) <= system.target else "missed"
-        cells = (name, size, system.stages, system.memory, own, bp, f"{system.target:.1e}, {met}")
+        cells = (name, size, system.stages, system.memory, *bers)
         print(f"| {' | '.join(map(str, cells))} | {seconds:.0f} |", flush=True)
 
 

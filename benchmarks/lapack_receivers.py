@@ -1,4 +1,4 @@
-"""The baseline for many users: lmmse, ep and oamp on LAPACK in single precision, for 16-QAM at 11 dB.
+"""The baseline for many users: lmmse, ep and oamp on single-precision LAPACK, for 16-QAM at 11 dB.
 
 Usage: lapack_receivers.py DETECTOR ANTENNAS USERS TRIALS [PROCESSES]. It prints the BER.
 It draws Bartlett's factor of S, as cdmagfa does, and OAMP finds one eigenbasis for each frame.
@@ -27,12 +27,17 @@ def _moments(field: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.nd
 
 def _solved(grams: list, ridges: np.ndarray, rights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """C times each right side, and C's diagonal, from upper triangles."""
-    potrf, trtri = lapack.get_lapack_funcs(("potrf", "trtri"), grams[:1])
+    potrf, trsm = (
+        lapack.get_lapack_funcs("potrf", grams[:1]),
+        blas.get_blas_funcs("trsm", grams[:1]),
+    )
+    identity = np.eye(len(grams[0]), dtype=grams[0].dtype, order="F")
     solutions, diagonals = np.empty_like(rights), np.empty(rights.shape, np.float32)
     for at, gram in enumerate(grams):
         shifted = gram.copy("F")
         shifted.T.flat[:: len(gram) + 1] += ridges[at]
-        root = trtri(potrf(shifted, overwrite_a=True)[0], overwrite_c=True)[0]
+        # OpenBLAS solves for the identity faster than it inverts a triangle.
+        root = trsm(1, potrf(shifted, overwrite_a=True, clean=False)[0], identity, side=1)
         solutions[at] = root @ (rights[at].conj() @ root).conj()
         squares = np.einsum("ij,ij->j", *[root.T.view(np.float32)] * 2)
         diagonals[at] = squares.reshape(len(gram), -1).sum(axis=1)

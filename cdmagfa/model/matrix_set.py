@@ -81,18 +81,14 @@ class MatrixSet(Channel):
         chosen = np.sort(np.random.default_rng(0).choice(count, wanted, replace=False))
         return self.matrices[chosen].astype(complex if self.is_complex else float)
 
-    def grams(self) -> Array:
-        """W of the sample, with unit columns."""
-        unit = self.sample()
-        unit /= np.linalg.norm(unit, axis=1, keepdims=True)
-        return unit.conj().mT @ unit
-
     def spectrum(self, beta: float, stages: int = 0) -> Spectrum:
         return self._pooled_spectrum()
 
     @once_per_set
     def _pooled_spectrum(self) -> Spectrum:
-        return Spectrum.of(np.linalg.eigvalsh(self.grams()))
+        unit = self.sample()
+        unit /= np.linalg.norm(unit, axis=1, keepdims=True)
+        return Spectrum.of(np.linalg.eigvalsh(unit.conj().mT @ unit))
 
     def lacks_theory(self, takes_norms: bool) -> str:
         if self.equal_norms or takes_norms:

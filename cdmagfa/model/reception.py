@@ -64,8 +64,12 @@ class Search(NamedTuple):
     levels: Array
     prior_field: float
     ridge: float
-    width: int | None
-    """The paths to keep, or None for the exact search."""
+    width: int
+    """The paths to keep, or 0 for the exact search."""
+
+    @property
+    def costs(self) -> Array:
+        return -self.levels * (self.ridge * self.levels + 2 * self.prior_field)
 
 
 class KnownCodes(Codes, Protocol):

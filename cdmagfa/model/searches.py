@@ -30,7 +30,7 @@ class TreeSearch(Recursion):
         return False
 
     @abstractmethod
-    def shape(self, system: System) -> tuple[float, int | None]:
+    def shape(self, system: System) -> tuple[float, int]:
         """ρ, and the paths to keep."""
 
     def run(self, reception: Reception, stages: int) -> Iterator[Detected]:
@@ -55,7 +55,7 @@ class KBest(TreeSearch):
 
     width: int
 
-    def shape(self, system: System) -> tuple[float, int | None]:
+    def shape(self, system: System) -> tuple[float, int]:
         return 1.0, self.width
 
     def cost(self, stages: int) -> Cost:
@@ -67,9 +67,9 @@ class MaximumLikelihood(TreeSearch):
 
     gives_llrs, largest_order, is_revised = False, 128, True
 
-    def shape(self, system: System) -> tuple[float, int | None]:
+    def shape(self, system: System) -> tuple[float, int]:
         # Any ρ is exact. With more than two levels, a large one would hide costs until late steps.
-        return 1.0 if system.constellation.size == 2 else 0.02, None
+        return 1.0 if system.constellation.size == 2 else 0.02, 0
 
     def cost(self, stages: int) -> Cost:
         return Cost(1, 0, 20)  # and a search, whose length depends on the noise

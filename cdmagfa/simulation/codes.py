@@ -185,19 +185,14 @@ class DenseCodes:
         from cdmagfa.kernels.trees.depth import depth_first
         from cdmagfa.kernels.trees.factor import factor
 
-        (levels, prior_field, ridge, width), grams = search, self._real_grams
+        (levels, _, ridge, width), grams = search, self._real_grams
         matrices = np.arange(len(matched)) % len(grams) if self._which is None else self._which
         # A frame shares the last one's tree, unless its matrix or its amplitudes differ.
         new = np.append(True, (np.diff(matrices) != 0) | (scales[1:] != scales[:-1]).any(axis=1))
         plant = partial(factor, grams, matrices[new], scales[new], ridge)
         trees = plant() if new.sum() > 1 else self._kept((ridge, scales[0].tobytes()), plant)
-        given = trees, new.cumsum() - 1, np.ascontiguousarray(matched * scales), levels
-        costs = -levels * (ridge * levels + 2 * prior_field)
-        found, evidence = (
-            breadth_first(*given, costs, prior_field, width, soft)
-            if width
-            else (depth_first(*given, costs), None)
-        )
+        given = trees, new.cumsum() - 1, np.ascontiguousarray(matched * scales), search
+        found, evidence = breadth_first(*given, soft) if width else (depth_first(*given), None)
         nearest = (found - levels[0]) / (levels[1] - levels[0]) + 0.5  # A path holds its rounding.
         return levels.take(nearest.astype(int)), evidence
 

@@ -111,7 +111,7 @@ class SimulationJob(PointJob):
         return Unit(name, compute.errors, arguments, seconds, self.holding.memory, slot, together)
 
     def evaluate(self, work: Work) -> Finished:
-        # Work that release 1.2.0 began on a set keeps the intervals of its tables, and is warned of.
+        # Work that release 1.2.0 began on a set keeps its tables' intervals, and is warned of.
         is_old = self.finite.system.channel.count > 1 and not work.choose(
             "allows for undrawn matrices", lambda: work.chosen("cut") is None
         )

@@ -16,6 +16,7 @@ from cdmagfa.kernels.trees.factor import LANES, TREES, Trees, add_scaled, combin
 from cdmagfa.kernels.trees.posteriors import posteriors_kernel
 from cdmagfa.kernels.values import DOUBLE, LONG, Value, vector_code
 from cdmagfa.model.arrays import Array
+from cdmagfa.model.reception import Search
 
 _FEW_OFFERS = 40
 """Up to here, comparing every pair is quicker than searching for a bound."""
@@ -23,6 +24,8 @@ _MOST_HALVINGS = 2200
 """Enough to cross all floats."""
 _LARGEST = 1e300
 _PATH_VALUES = 1 << 16
+_Choices = tuple[Array, Array, int, int]
+"""The levels and their costs, both padded; their number; and the bits of an offer's index."""
 
 
 @vector_code
@@ -56,17 +59,11 @@ _count_below = vector_code(_count, types.int64)
 
 
 def _search(
-    columns: Array,
-    order: Array,
-    variances: Array,
-    which: Array,
-    drives: Array,
-    choices: tuple[Array, Array, int, int],
-    paths: Array,
-    lists: Array,
+    trees: Trees, which: Array, drives: Array, choices: _Choices, paths: Array, lists: Array
 ) -> None:
     """Each frame's list gets as many last paths as it holds, and first the cheapest."""
-    size, stride, (levels, _, count, _) = order.shape[1], columns.shape[2], choices
+    (_, columns, order, variances), (levels, _, count, _) = trees, choices
+    size, stride = order.shape[1], columns.shape[2]
     width, bits = len(paths) // 2, int(np.log2(count))
     costs, offers = np.zeros(2 * width), np.empty(width * count + LANES)
     ranks, chosen = np.empty(len(offers), np.int64), np.zeros(len(offers), np.int64)
@@ -119,26 +116,19 @@ def _kernel() -> Callable[..., None]:
 
 
 def breadth_first(
-    trees: Trees,
-    which: Array,
-    drives: Array,
-    levels: Array,
-    costs: Array,
-    prior_field: float,
-    width: int,
-    soft: bool,
+    trees: Trees, which: Array, drives: Array, search: Search, soft: bool
 ) -> tuple[Array, list[Array] | None]:
     """Each frame's cheapest path; and if `soft` each level's ln P, up to a constant."""
-    (frames, size), count, stride = drives.shape, len(levels), trees.grams.shape[2]
-    width = min(width, count**size)
-    padded = np.append(levels, [0.0] * LANES), np.append(costs, [_LARGEST] * LANES)
+    (frames, size), (levels, prior_field, *_), stride = drives.shape, search, trees.grams.shape[2]
+    count, width = len(levels), min(search.width, len(levels) ** size)
+    padded = np.append(levels, [0.0] * LANES), np.append(search.costs, [_LARGEST] * LANES)
     choices, paths = (*padded, count, (width * count).bit_length()), zeros((2 * width, stride))
     found, evidence = np.empty((frames, size)), np.empty((frames * soft, count, stride))
     listed = width if soft else 1
     for first in range(0, frames, step := max(1, _PATH_VALUES // (listed * size))):
         part = slice(first, first + step)
         given, lists = (which[part], drives[part]), np.empty((len(which[part]), listed, size))
-        _kernel()(*trees[1:], *given, choices, paths, lists)
+        _kernel()(tuple(trees), *given, choices, paths, lists)
         found[part] = lists[:, 0]
         if soft:
             posteriors_kernel()(trees.grams, *given, lists, levels, prior_field, evidence[part])

@@ -9,26 +9,18 @@ from cdmagfa.errors import NumericalError
 from cdmagfa.kernels.compiler import compile_kernel
 from cdmagfa.kernels.trees.factor import TREES, Trees, add_scaled, combine_rows, zeros
 from cdmagfa.model.arrays import Array
+from cdmagfa.model.reception import Search
 
 NODE_LIMIT = 50_000_000
 """Of one frame."""
 _NODES_AT_ONCE = 1 << 21
 """Python then gets a turn, and so does an interrupt."""
+_Settings = tuple[Array, Array, int, Array]
 
 
-def _search(
-    columns: Array,
-    order: Array,
-    variances: Array,
-    which: Array,
-    drives: Array,
-    levels: Array,
-    costs: Array,
-    limit: int,
-    paths: Array,
-    found: Array,
-) -> int:
+def _search(trees: Trees, which: Array, drives: Array, settings: _Settings, found: Array) -> int:
     """The number of frames done, which is 0 at the limit. No cost may be negative."""
+    (_, columns, order, variances), (levels, costs, limit, paths) = trees, settings
     size, stride, count = order.shape[1], columns.shape[2], len(levels)
     offers, total = np.empty((size, count)), 0
     for frame in range(len(which)):
@@ -69,17 +61,16 @@ def _search(
 
 @cache
 def _kernel() -> Callable[..., int]:
-    given = f"{TREES}, i8[::1], f8[:, ::1], f8[::1], f8[::1]"
-    return compile_kernel(_search, f"i8({given}, i8, f8[:, ::1], f8[:, ::1])")
+    settings = "Tuple((f8[::1], f8[::1], i8, f8[:, ::1]))"
+    return compile_kernel(_search, f"i8({TREES}, i8[::1], f8[:, ::1], {settings}, f8[:, ::1])")
 
 
-def depth_first(trees: Trees, which: Array, drives: Array, levels: Array, costs: Array) -> Array:
+def depth_first(trees: Trees, which: Array, drives: Array, search: Search) -> Array:
     found, first, paths = np.zeros(drives.shape), 0, zeros(trees.grams.shape[1:])
-    settings = levels, costs - costs.min(), NODE_LIMIT, paths
+    settings = search.levels, search.costs - search.costs.min(), NODE_LIMIT, paths
     while first < len(found):
-        if not (
-            done := _kernel()(*trees[1:], which[first:], drives[first:], *settings, found[first:])
-        ):
+        done = _kernel()(tuple(trees), which[first:], drives[first:], settings, found[first:])
+        if not done:
             raise NumericalError(
                 f"the search for one frame passed the limit of {NODE_LIMIT:,} nodes; take fewer "
                 "users or a higher Eb/N0, or use k-best"

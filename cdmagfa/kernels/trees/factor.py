@@ -14,8 +14,7 @@ from cdmagfa.model.arrays import Array
 LANES = 8
 _TIE = 1e-9
 """A user's I and Q are equally sure, and rounding must not choose between them."""
-TREES = "f8[:, :, ::1], i8[:, ::1], f8[:, ::1]"
-"""The types of `columns`, `order` and `variances`."""
+TREES = "Tuple((f8[:, :, ::1], f8[:, :, ::1], i8[:, ::1], f8[:, ::1]))"
 
 
 class Trees(NamedTuple):
@@ -63,16 +62,9 @@ def _eliminate(lower: Value, column: Value, factor: Value, size: Value, stride: 
 
 
 def _factor(
-    source: Array,
-    which: Array,
-    scales: Array,
-    ridge: float,
-    work: Array,
-    grams: Array,
-    columns: Array,
-    order: Array,
-    variances: Array,
+    source: Array, which: Array, scales: Array, ridge: float, work: Array, trees: Trees
 ) -> None:
+    grams, columns, order, variances = trees
     size, stride, wide = scales.shape[1], grams.shape[2], work.shape[1]
     lower, column, rest, left = work[:size], work[size], work[size + 1], work[size + 2]
     for tree in range(len(which)):
@@ -118,8 +110,9 @@ def _factor(
 
 @cache
 def _kernel() -> Callable[..., None]:
-    given = "f8[:, :, ::1], i8[::1], f8[:, ::1], f8, f8[:, ::1]"
-    return compile_kernel(_factor, f"void({given}, f8[:, :, ::1], {TREES})")
+    return compile_kernel(
+        _factor, f"void(f8[:, :, ::1], i8[::1], f8[:, ::1], f8, f8[:, ::1], {TREES})"
+    )
 
 
 def zeros(shape: tuple[int, ...]) -> Array:
@@ -134,5 +127,5 @@ def factor(grams: Array, which: Array, scales: Array, ridge: float) -> Trees:
     shapes = (count, size + 1, stride), (count, 2 * size, stride), (size + 3, stride + LANES)
     scaled, columns, work = map(zeros, shapes)  # A power of two would crowd a column in the cache.
     trees = Trees(scaled, columns, np.empty((count, size), np.int64), np.empty((count, size)))
-    _kernel()(np.require(grams, float, ["C", "W"]), which, scales, ridge, work, *trees)
+    _kernel()(np.require(grams, float, ["C", "W"]), which, scales, ridge, work, tuple(trees))
     return trees
