@@ -61,4 +61,7 @@ class Curves(Command):
         lacking: dict[str, dict[str, None]] = {}
         for point in points(config) if config.wants_gmi else []:
             lacking.setdefault(point.system.lacks_gmi, {})[point.detector] = None
-        return [f"No GMI for {', '.join(lacking[why])}: {why}." for why in lacking if why]
+        notes = [f"No GMI for {', '.join(lacking[why])}: {why}." for why in lacking if why]
+        if any((row.get("llr_scale") or 1) < 1e-3 for row in self.curves(tables)):
+            notes.append("Where llr_scale is at its least, 1/1024, the GMI is only a lower bound.")
+        return notes

@@ -17,7 +17,7 @@ class Estimation(NamedTuple):
     def error(self, noise: float, beta: float) -> float:
         """e, for p K orthogonal pilots of the data's energy, or as given."""
         if self.pilots:
-            return noise / (beta * self.pilots)
+            return noise / (beta * self.pilots) if beta else 0.0  # A load of 0 stands for any.
         return 0.0 if self.error_db is None else 10 ** (self.error_db / 10)
 
     def matched_noise(self, noise: float, beta: float) -> float:

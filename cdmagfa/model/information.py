@@ -62,6 +62,6 @@ def best(means: Array, errors: Array | None = None) -> dict[str, float]:
     at = int(np.argmin(curve := between(means)))
     return {
         "gmi": max(0.0, 1 - float(curve[at])),  # s = 0 gives 0.
-        "gmi_se": 0.0 if errors is None else float(between(errors)[at]),
+        "gmi_se": 0.0 if errors is None else min(1.0, float(between(errors)[at])),
         "llr_scale": round(2 ** float(grid[at]), 6),
     }

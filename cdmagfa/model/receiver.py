@@ -47,6 +47,8 @@ class Receiver(ABC):
     """The one that predicts it, if it has the prediction `baseline`."""
     largest_order: ClassVar[float] = math.inf
     """The most real dimensions of x that it can search."""
+    factoring: ClassVar[float] = 0.08
+    """The nanoseconds of an inverse outside the lanes, over its order cubed."""
 
     @property
     def settings(self) -> dict[str, float]:

@@ -23,7 +23,7 @@ from cdmagfa.model.system import System
 
 
 class TreeSearch(Recursion):
-    has_stages = False
+    has_stages, factoring = False, 0.7
 
     @property
     def in_lanes(self) -> bool:

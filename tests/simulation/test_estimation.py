@@ -98,9 +98,10 @@ def test_the_theory_is_that_of_the_equivalent_noise_and_follows_the_simulation()
     del settings["gmi"]
     states = [
         cdmagfa.stationary(ebn0_db=10, estimation={"error_db": 10 * math.log10(0.025)}, **settings),
+        cdmagfa.stationary(ebn0_db=10, estimation={"pilots": 2}, **settings),
         cdmagfa.stationary(ebn0_db=known.ebn0_db[0], **settings),
     ]
-    assert states[0].ber == pytest.approx(states[1].ber)
+    assert states[0].ber == pytest.approx(states[2].ber) == states[1].ber
 
 
 @pytest.mark.parametrize("channel", [{"correlation": 0}, {"correlation": 0.7}, {"channels": "own"}])

@@ -169,9 +169,10 @@ class JudgingJob(TableJob):
         return [self.search.subject, [job.label for job in self._references()]]
 
     def _references(self) -> Sequence[TableJob]:
-        names = REFERENCES + INVERTING * self.search.goal.on_frames_alone
+        config = self.search.config
+        names = REFERENCES + INVERTING * bool(config.design.inverses or config.channels)
         detectors = [Detector(name, BUILT_IN[name]) for name in names]
-        for given in self.search.config.detector:
+        for given in config.detector:
             if given not in detectors:
                 taken = given.name in (DESIGNED, *names)
                 detectors.append(Detector(given.name + " (given)" * taken, given.rule))

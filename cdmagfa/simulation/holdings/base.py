@@ -149,8 +149,9 @@ class Holding(ABC):
         finite, order = self.finite, self.finite.frame_dimensions
         if not finite.needs_matrix:
             return self.seconds_to_share
-        products = finite.system.rule.cost(finite.stages).products
-        matrix = (0.02 if self.suits_lanes else 0.08) * self.inverses * order**3
+        rule = finite.system.rule
+        products = rule.cost(finite.stages).products
+        matrix = (0.02 if self.suits_lanes else rule.factoring) * self.inverses * order**3
         matrix += (not self.suits_lanes) * products * order * (100 + 0.4 * order)
         matrix += (not self.suits_lanes) * 0.02 * order**2 * self.axes * bool(self.inverses)
         return self.seconds_to_share + 1e-9 * matrix
