@@ -1,4 +1,4 @@
-"""The baseline for many users: lmmse, ep and oamp on single-precision LAPACK, for 16-QAM at 11 dB.
+"""The baseline for many users: the receivers on single-precision LAPACK, for 16-QAM at 11 dB.
 
 Usage: lapack_receivers.py DETECTOR ANTENNAS USERS TRIALS [PROCESSES]. It prints the BER.
 It draws Bartlett's factor of S, as cdmagfa does, and OAMP finds one eigenbasis for each frame.
@@ -81,9 +81,20 @@ def _oamp(grams: list, matched: np.ndarray) -> np.ndarray:
     return field.view(np.float32)
 
 
+def _bp(factors: np.ndarray, received: np.ndarray, beta: float) -> np.ndarray:
+    estimate, residual, variance = 0 * received, 0, 1.0
+    for _ in range(_ITERATIONS + 1):
+        noise = np.float32(NOISE) + beta * variance
+        rest = received - np.matvec(factors, estimate) + beta * variance * residual
+        field, residual = estimate + np.vecmat(rest, factors).conj(), rest / noise
+        mean, spread = _moments(field.view(np.float32), noise / 2)
+        estimate, variance = mean.view(np.complex64), 2 * spread.mean(axis=1, keepdims=True)
+    return field.view(np.float32)
+
+
 def count_errors(name: str, antennas: int, users: int, trials: int, seed: int) -> int:
     rng, errors = np.random.Generator(np.random.SFC64(seed)), 0
-    above, detector = np.triu_indices(users, 1), {"lmmse": _lmmse, "ep": _ep, "oamp": _oamp}[name]
+    above, detectors = np.triu_indices(users, 1), {"lmmse": _lmmse, "ep": _ep, "oamp": _oamp}
 
     def normals(variance: float, frames: int, length: int) -> np.ndarray:
         parts = rng.standard_normal((frames, 2 * length), np.float32)
@@ -100,8 +111,11 @@ def count_errors(name: str, antennas: int, users: int, trials: int, seed: int) -
         received = np.matvec(factors, _COLUMN.ravel()[sent].view(np.complex64)) + normals(
             NOISE, frames, users
         )
-        grams = [blas.cherk(1, factor, trans=2) for factor in factors]
-        field = detector(grams, np.vecmat(received, factors).conj())
+        if name == "bp":
+            field = _bp(factors, received, users / antennas)
+        else:
+            grams = [blas.cherk(1, factor, trans=2) for factor in factors]
+            field = detectors[name](grams, np.vecmat(received, factors).conj())
         decided = np.digitize(field, (_LEVELS[1:] + _LEVELS[:-1]) / 2)
         errors += int(np.bitwise_count(sent ^ sent >> 1 ^ decided ^ decided >> 1).sum())
     return errors

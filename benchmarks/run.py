@@ -151,9 +151,7 @@ def wide() -> None:
     cores, options = allotted_cores(), ("--set=simulation.column_norms=known",)
     channel = ("--beta=0.5", "--chips=256", RAYLEIGH[2])
     for name, (trials, fewer) in WIDE.items():
-        rival = (
-            ("dense_mimo.py", 256, 128) if name == "bp" else ("lapack_receivers.py", name, 256, 128)
-        )
+        rival = "lapack_receivers.py", name, 256, 128
         receiver(name, 16, *options, channel=channel)  # fills the compiler's cache
         side_by_side(
             partial(scaled, trials / fewer, baseline, *rival, fewer, cores),

@@ -13,7 +13,7 @@ from cdmagfa.model.reception import FAINT, Codes, Inverse, Search
 T = TypeVar("T")
 SINGULAR = 0.1 / FAINT
 """An inverse this large is that of the ridge alone."""
-_KEPT_BYTES = 1 << 28
+_KEPT_BYTES, _LONG_RUN = 1 << 28, 32
 
 
 class RandomCodes(Codes, Protocol):
@@ -78,7 +78,10 @@ class DenseCodes:
         vectors = rows.reshape(len(rows), -1, length)
         if which is None:
             products = (vectors.reshape(-1, length) if matrix.ndim == 2 else vectors) @ matrix
-        else:  # One product for all the frames of a matrix.
+        elif len(which) > _LONG_RUN * len(matrix):  # One product for all the frames of a matrix.
+            pairs = zip(np.split(vectors, np.flatnonzero(np.diff(which)) + 1), matrix, strict=True)
+            products = np.concatenate([run.reshape(-1, length) @ own for run, own in pairs])
+        else:  # The same in one call, with the runs padded.
             turn = np.arange(len(which)) - np.searchsorted(which, which)
             runs = np.zeros((len(matrix), turn.max() + 1, *vectors.shape[1:]), rows.dtype)
             runs[which, turn] = vectors
