@@ -111,7 +111,7 @@ def test_chips_with_a_common_mean_are_refused(shape):
         forms += [chips + 1, (1 + 1j) * chips]
     for S in forms:
         with pytest.raises(cdmagfa.InputError, match=r"1 - 2\.0 \* S"):
-            cdmagfa.detect(S, np.ones(shape[0]), sigma2=0.1)
+            cdmagfa.detect(S, S @ np.ones(shape[1]), sigma2=0.1)
 
 
 @pytest.mark.parametrize("shape", [(2, 2), (4, 2), (8, 4), (8, 8), (32, 16), (64, 96)])
