@@ -6,7 +6,9 @@ One iteration is LMMSE, which needs only the complex inverse.
 
 import os
 import sys
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Threads only slow such small matrices down.
 
@@ -48,6 +50,11 @@ def _ep(gram: np.ndarray, matched: np.ndarray, iterations: int) -> np.ndarray:
     return field
 
 
+def bit_errors(sent: np.ndarray, field: np.ndarray) -> int:
+    decided = np.digitize(field, (_LEVELS[1:] + _LEVELS[:-1]) / 2)
+    return int(np.bitwise_count(sent ^ sent >> 1 ^ decided ^ decided >> 1).sum())
+
+
 def count_errors(antennas: int, users: int, iterations: int, trials: int, seed: int) -> int:
     rng, errors = np.random.Generator(np.random.SFC64(seed)), 0
     for first in range(0, trials, _BATCH):
@@ -59,17 +66,19 @@ def count_errors(antennas: int, users: int, iterations: int, trials: int, seed: 
         adjoint = channel.conj().mT
         system = adjoint @ channel, np.matvec(adjoint, received)
         field = _lmmse(*system) if iterations == 1 else _ep(*system, iterations)
-        decided = np.digitize(field, (_LEVELS[1:] + _LEVELS[:-1]) / 2)
-        errors += int(np.bitwise_count(sent ^ sent >> 1 ^ decided ^ decided >> 1).sum())
+        errors += bit_errors(sent, field)
     return errors
 
 
-def main(antennas: int, users: int, iterations: int, trials: int, processes: int = 1) -> None:
+def pooled_ber(count: Callable[[int, int], int], users: int, trials: int, processes: int) -> float:
+    """`count` takes a process's share of the trials, and its seed."""
     shares = [len(range(index, trials, processes)) for index in range(processes)]
-    sizes = ([each] * processes for each in (antennas, users, iterations))
     with ProcessPoolExecutor(processes) as pool:
-        errors = sum(pool.map(count_errors, *sizes, shares, range(processes)))
-    print(errors / (trials * users * 4))
+        return sum(pool.map(count, shares, range(processes))) / (trials * users * 4)
+
+
+def main(antennas: int, users: int, iterations: int, trials: int, processes: int = 1) -> None:
+    print(pooled_ber(partial(count_errors, antennas, users, iterations), users, trials, processes))
 
 
 if __name__ == "__main__":

@@ -5,9 +5,10 @@ It draws Bartlett's factor of S, as cdmagfa does, and OAMP finds one eigenbasis 
 """
 
 import sys
-from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
-from dense_receivers import _LEVELS, DAMPING, NOISE  # It limits BLAS to one thread.
+# It limits BLAS to one thread, and so comes before NumPy.
+from dense_receivers import _LEVELS, DAMPING, NOISE, bit_errors, pooled_ber
 
 # isort: split
 import numpy as np
@@ -116,17 +117,12 @@ def count_errors(name: str, antennas: int, users: int, trials: int, seed: int) -
         else:
             grams = [blas.cherk(1, factor, trans=2) for factor in factors]
             field = detectors[name](grams, np.vecmat(received, factors).conj())
-        decided = np.digitize(field, (_LEVELS[1:] + _LEVELS[:-1]) / 2)
-        errors += int(np.bitwise_count(sent ^ sent >> 1 ^ decided ^ decided >> 1).sum())
+        errors += bit_errors(sent, field)
     return errors
 
 
 def main(name: str, antennas: int, users: int, trials: int, processes: int = 1) -> None:
-    shares = [len(range(index, trials, processes)) for index in range(processes)]
-    sizes = ([each] * processes for each in (name, antennas, users))
-    with ProcessPoolExecutor(processes) as pool:
-        errors = sum(pool.map(count_errors, *sizes, shares, range(processes)))
-    print(errors / (trials * users * 4))
+    print(pooled_ber(partial(count_errors, name, antennas, users), users, trials, processes))
 
 
 if __name__ == "__main__":

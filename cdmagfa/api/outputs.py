@@ -82,11 +82,8 @@ class Detecting:
         ]
 
     def run(self, matrix: Any, received: Array, amplitudes: Array | None) -> tuple[Outputs, Fit]:
-        rule, constellation, (frames, chips) = (
-            self.system.rule,
-            self.system.constellation,
-            received.shape,
-        )
+        rule, constellation = self.system.rule, self.system.constellation
+        frames, chips = received.shape
         dimensions, bits = constellation.dimensions, constellation.bits * constellation.dimensions
         stages, order = 1 + self.stages * rule.has_stages, dimensions * self.users
         signal = complex if dimensions == 2 else float
@@ -134,9 +131,8 @@ class Detecting:
     def _suits_lanes(self, matrix: Any, frames: int, each_inverts: bool) -> bool:
         rule, (chips, users) = self.system.rule, matrix.shape[-2:]
         order = self.system.constellation.dimensions * users
-        work = (self.stages + 1) * (chips + 100) + rule.cost(
-            self.stages
-        ).vector_inverses * order**2 / 10
+        inverses = rule.cost(self.stages).vector_inverses
+        work = (self.stages + 1) * (chips + 100) + inverses * order**2 / 10
         # With a large matrix, NumPy's products win unless each of many frames needs an inverse.
         fits = (fits_lanes if each_inverts and frames >= _LANES else is_small)(chips, order, chips)
         dense = isinstance(matrix, np.ndarray)

@@ -57,6 +57,10 @@ class MatrixSet(Channel):
         """The receiver's."""
         return self.matrices if self.estimates is None else self.estimates
 
+    def unknown(self, rows: slice | Array) -> Array | None:
+        """S − Ŝ of these matrices, if the receiver has only estimates."""
+        return None if self.estimates is None else self.matrices[rows] - self.estimates[rows]
+
     @property
     def count(self) -> int:
         return self.shape[0]

@@ -68,11 +68,10 @@ def _prepared(
 @lru_cache(maxsize=1)
 def _pool(finite: FiniteSystem, inverts: bool) -> Matrices:
     """A set's matrices, or as many as are quick to hold."""
-    assert isinstance(finite.system.channel, MatrixSet)
-    true, known = finite.system.channel.matrices, finite.system.channel.known
-    step = math.ceil(finite.dimensions**2 * true.size / _POOL_VALUES)
-    unknown = None if known is true else true[::step] - known[::step]
-    return _prepared(finite, known[::step], unknown, inverts)
+    channel = finite.system.channel
+    assert isinstance(channel, MatrixSet)
+    rows = slice(None, None, math.ceil(finite.dimensions**2 * channel.matrices.size / _POOL_VALUES))
+    return _prepared(finite, channel.known[rows], channel.unknown(rows), inverts)
 
 
 def draw_matrices(finite: FiniteSystem, normals: Normals, count: int, inverts: bool) -> Matrices:

@@ -6,11 +6,8 @@ from cdmagfa.config.schema import Config
 
 def with_estimation(config: Config, draft: Draft) -> Config:
     """The config with Gaussian entries by default, if the receiver estimates them."""
-    pilots, error_db, settings = (
-        config.estimation.pilots,
-        config.estimation.error_db,
-        config.simulation,
-    )
+    pilots, error_db = config.estimation.pilots, config.estimation.error_db
+    settings = config.simulation
     own = config.channels and config.channels.estimate
     kinds = {"estimation.pilots": pilots, "estimation.error_db": error_db, "channels.estimate": own}
     if not (given := [name for name in kinds if kinds[name]]):

@@ -138,9 +138,7 @@ class DenseCodes:
 
     def invert(self, ridge: Coefficient) -> Inverse:
         rows = np.atleast_2d(ridge)
-        if (
-            np.ndim(ridge) == 2 and rows.shape[1] == 1
-        ):  # One for each frame, as OAMP's at any stage.
+        if np.ndim(ridge) == 2 and rows.shape[1] == 1:  # One for each frame, as OAMP's is.
             return self._in_eigenbasis(rows)
         if len(rows) > 1:
             return self._by_cholesky(rows)

@@ -83,10 +83,8 @@ class Stack:
                 dimensions * axes
             )
         elif triangular:
-            packed, entries = (
-                entries,
-                np.zeros((len(entries), axes * dimensions * users), entries.dtype),
-            )
+            packed = entries
+            entries = np.zeros((len(packed), axes * dimensions * users), packed.dtype)
             entries[:, _triangle(self.shape)] = packed
         rows = correlate(entries.reshape(len(entries), axes, -1), correlation)
         return rows.view(np.result_type(rows, np.complex64)) if dimensions == 2 else rows
@@ -162,10 +160,8 @@ def gaussian_stack(normals: Normals, frames: int, chips: int, users: int, dimens
 
     It has normal entries above a χ-distributed diagonal (Bartlett's decomposition).
     """
-    shape, deviation = (
-        Shape(min(chips, users), users, dimensions, True),
-        (dimensions * chips) ** -0.5,
-    )
+    shape = Shape(min(chips, users), users, dimensions, triangular=True)
+    deviation = (dimensions * chips) ** -0.5
     entries = normals((frames, len(_triangle(shape))), deviation)
     diagonal, freedom = entries[:, -shape.axes :], dimensions * (chips - np.arange(shape.axes))
     diagonal[:] = deviation * np.sqrt(chi_squares(normals.rng, diagonal / deviation, freedom))

@@ -35,7 +35,7 @@ def count_errors_together(
     responses_of_each: Sequence[Sequence[float]],
 ) -> list[Tally | NumericalError]:
     """Several receivers on one draw of the frames. Each gets what it would get alone."""
-    first, holding = finites[0], holding_of(finites[0])
+    first = finites[0]
     if any(each.with_receiver_of(first) != first for each in finites):
         raise ValueError("systems that share their frames may differ only in the receiver")
     holdings = list(map(holding_of, finites))
@@ -44,13 +44,13 @@ def count_errors_together(
             count_errors_together([finite], trials, deepcopy(rng), [responses])[0]
             for finite, responses in zip(finites, responses_of_each, strict=True)
         ]
-    compiled = holding.is_compiled(trials)
+    compiled = holdings[0].is_compiled(trials)
     countings = [
         Counting(each, each.route(compiled), tuple(responses))
         for each, responses in zip(holdings, responses_of_each, strict=True)
     ]
     outcomes: dict[int, Tally | NumericalError] = {}
-    for frames in holding.batches(Normals(rng, compiled), trials):
+    for frames in holdings[0].batches(Normals(rng, compiled), trials):
         for index, counting in enumerate(countings):
             if not isinstance(so_far := outcomes.get(index), NumericalError):
                 try:

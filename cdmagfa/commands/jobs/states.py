@@ -83,11 +83,8 @@ class BaselinesJob(PointJob):
 
     def evaluate(self, work: Work) -> Finished:
         (result,) = work.gather([Unit("all", compute.baselines, (self.point.system,), 0.005)])
-        columns, bers, gmis = (
-            self.point.columns(),
-            dict(result["bers"]),
-            _baseline_gmis(self.point, work),
-        )
+        columns, bers = self.point.columns(), dict(result["bers"])
+        gmis = _baseline_gmis(self.point, work)
         rows = [
             columns | {"detector": name, "ber": ber, "gmi": gmis.get(name, {}).get("gmi")}
             for name, ber in bers.items()

@@ -25,11 +25,8 @@ _SHADES = ("0.0", "#7B3294", "#8C510A", "0.55", "#1B7837", "#B2182B", "#2166AC")
 
 
 def figures(tables: Tables) -> Iterator[tuple[str, Figure]]:
-    rows, coefficients, baselines = (
-        tables["design"],
-        tables["coefficients"],
-        tables.get("baselines", []),
-    )
+    rows, coefficients = tables["design"], tables["coefficients"]
+    baselines = tables.get("baselines", [])
     # The curves know a simulated row by its keys.
     rows = [{key: value for key, value in row.items() if value is not None} for row in rows]
     yield "design", _by_stage(rows, coefficients, baselines)

@@ -135,7 +135,7 @@ class Listed(AtHand):
     @property
     def _one_at_a_time(self) -> bool:
         """Many frames on each of a few large matrices are quickest as matrix products."""
-        return not self.is_small and (not self.fits_lanes or self.channel.shape[0] < _MOST_LANES)
+        return not self.is_small and (not self.fits_lanes or self.channel.count < _MOST_LANES)
 
     @property
     def suits_lanes(self) -> bool:
@@ -165,15 +165,13 @@ class Listed(AtHand):
 
     def batches(self, normals: Normals, trials: int) -> Iterator[Frames]:
         finite, batch = self.finite, self.batch
-        picks = np.sort(normals.rng.integers(self.channel.shape[0], size=trials))
+        picks = np.sort(normals.rng.integers(self.channel.count, size=trials))
         most = max(self.least_unit, self.batch_bytes // (8 * finite.frame_dimensions * self.axes))
         while len(picks):
             used, which = np.unique(picks[:batch], return_inverse=True)
             used = used[: 1 if self._one_at_a_time else most]
             which = which[which < len(used)]
-            true, known = self.channel.matrices, self.channel.known
-            unknown = None if known is true else true[used] - known[used]
-            yield self._frames_on(self._stack(used, which), unknown, normals)
+            yield self._frames_on(self._stack(used, which), self.channel.unknown(used), normals)
             picks = picks[len(which) :]
 
     def _stack(self, used: Array, which: Array) -> Stack:

@@ -136,10 +136,8 @@ class MatrixFree(Probed):
         return trials * self.seconds_to_share >= _WORTH_COMPILING_SECONDS
 
     def frames(self, normals: Normals, count: int) -> Frames:
-        frames, system = (
-            self._frames_on(self._white(normals, count), normals, count),
-            self.finite.system,
-        )
+        system = self.finite.system
+        frames = self._frames_on(self._white(normals, count), normals, count)
         if not (system.has_two_matrices and frames.probed):
             return frames
         true, received = frames.probed
