@@ -75,7 +75,10 @@ def _axes(value: Any) -> tuple[str, ...]:
 
     names = tuple(values.listed(value.split(",") if isinstance(value, str) else value, axis, 64))
     if not {"chip", "user"} <= set(names) or names.count("part") > 1:
-        raise Problem("name axes chip and user; the others are frame, or one part for I and Q")
+        raise Problem(
+            "call at least one axis chip and one user. Call the others frame, or part for "
+            "the one axis that holds the real and imaginary parts"
+        )
     return names
 
 
@@ -86,4 +89,4 @@ def _content(value: Any) -> tuple[MatrixSet, str]:
         known |= {"digest": str(value["digest"]), "error_power": float(value.get("error_power", 0))}
         return MatrixSet(shape=(count, chips, users), **known), value["reading"]
     except (LookupError, TypeError, ValueError):
-        raise Problem("a run writes this for its record; remove the key") from None
+        raise Problem("only a run's own record has this key; remove it from your config") from None

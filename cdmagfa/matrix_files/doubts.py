@@ -20,13 +20,14 @@ def entry_doubts(matrices: Array, axes_are_named: bool) -> list[str]:
     offset = abs(sample.mean()) ** 2 / np.mean(abs(sample) ** 2)
     if offset > 0.3 and np.isin(sample, (0, 1)).all():
         return [
-            "its entries are 0 and 1; if they stand for ±1 chips, save 1 - 2.0 * S, or in MATLAB "
-            "1 - 2 * double(S)"
+            "its entries are all 0 or 1. If they stand for chips of ±1, save 1 - 2.0 * S instead "
+            "(in MATLAB, 1 - 2 * double(S))"
         ]
     if offset > max(_LARGE_OFFSET, 16 / sample.size):  # The second is 4 σ of chance.
         return [
-            f"its entries share an offset of {np.real_if_close(sample.mean()):.3g}, with "
-            f"{offset:.0%} of their energy; unless it is physical, subtract it in floating point"
+            f"its entries share an offset of {np.real_if_close(sample.mean()):.3g}, which holds "
+            f"{offset:.0%} of their energy. If the offset is not part of the channel, convert the "
+            "entries to floating point and subtract it"
         ]
     unit = (sample / np.linalg.norm(sample, axis=1, keepdims=True)).mT
     overlap, usual = (
@@ -38,6 +39,7 @@ def entry_doubts(matrices: Array, axes_are_named: bool) -> list[str]:
     if is_parallel and count * (chips - 1) * (users - 1) > 30 and not axes_are_named:
         return [
             f"neighbouring columns are nearly parallel (they share {overlap:.0%} of their energy), "
-            f"as subcarriers or times are and users are not; set channels.axes. {DEEPMIMO}"
+            "so they may be subcarriers or time samples rather than users. Set channels.axes to "
+            f"say which axis is which. {DEEPMIMO}"
         ]
     return []

@@ -1,5 +1,6 @@
 """The variables of a file. Each is listed from its header, and read only when it is chosen."""
 
+import io
 import zipfile
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -10,11 +11,12 @@ from typing import IO
 import numpy as np
 
 from cdmagfa.config.values import Problem
-from cdmagfa.matrix_files.text import read_matrix
-from cdmagfa.matrix_files.variables import Variable, in_memory, item_bytes, refused
+from cdmagfa.matrix_files.text import text_variable
+from cdmagfa.matrix_files.variables import Variable, item_bytes, refused
 from cdmagfa.model.arrays import Array
 
-_PICKLE = "it is a pickle, which could run code; save a plain numeric array"
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_PICKLE = "it is a Python pickle, which could run code when loaded; save a plain numeric array"
 _SPREADSHEET = "it is a spreadsheet, such as .xlsx; save the sheet as CSV"
 _NOT_READ = {
     (b"\x80",): _PICKLE,
@@ -29,15 +31,16 @@ def variables(path: Path, open_files: ExitStack, doubts: list[str]) -> list[Vari
     """The format is told by the first bytes, whatever the name says."""
     file = open_files.enter_context(path.open("rb"))
     head, suffix = file.read(1024), path.suffix.lower()
+    is_hdf5 = _has_hdf5_signature(file)
     file.seek(0)
     for starts, why in _NOT_READ.items():
-        if head.startswith(starts):
+        if head.startswith(starts) and not is_hdf5:
             raise Problem(why)
     if head.startswith(b"\x93NUMPY"):
         return [_npy("", file, partial(_only_array, path))]
     if head.startswith(b"PK"):
         return _npz(open_files.enter_context(zipfile.ZipFile(file)), path)
-    if b"\x89HDF" in (head[:4], head[512:516]) or suffix in (".h5", ".hdf5"):
+    if is_hdf5 or head.startswith(_HDF5[:4]) or suffix in (".h5", ".hdf5"):
         import h5py
 
         from cdmagfa.matrix_files.hdf5 import hdf5_variables
@@ -49,7 +52,18 @@ def variables(path: Path, open_files: ExitStack, doubts: list[str]) -> list[Vari
         return list(mat_variables(file))
     if suffix in (".npy", ".npz"):
         raise Problem("it is empty, cut short, or not a NumPy file")
-    return [in_memory(read_matrix(path, doubts))]
+    return [text_variable(path, doubts)]
+
+
+def _has_hdf5_signature(file: IO[bytes]) -> bool:
+    """It follows the user block, which is empty or has 512 · 2ⁿ bytes of any content."""
+    size, offset = file.seek(0, io.SEEK_END), 0
+    while offset < size:
+        file.seek(offset)
+        if file.read(len(_HDF5)) == _HDF5:
+            return True
+        offset = max(512, 2 * offset)
+    return False
 
 
 def _npy(name: str, file: IO[bytes], read: Callable[[], Array]) -> Variable:

@@ -1,6 +1,8 @@
 """HDF5 files, among them MATLAB's v7.3 and Octave's -hdf5, which store their axes in reverse."""
 
+import math
 import os
+from dataclasses import replace
 from functools import partial
 
 import h5py
@@ -9,10 +11,10 @@ from scipy.sparse import csc_array
 
 from cdmagfa.config.values import Problem
 from cdmagfa.matrix_files.matlab import NUMERIC, not_numeric
-from cdmagfa.matrix_files.variables import Variable, cell, entries, item_bytes, refused
+from cdmagfa.matrix_files.variables import Variable, cell, entries, item_bytes, refused, transposed
 
 _LINK = "it links to another file; give that file, or copy the data into this one"
-_ALIAS = "it is a {} to {}; set channels.variable to that, or save the array itself"
+_ALIAS = "it is a {} to {}; set channels.variable to that name, or save the array itself"
 
 
 def hdf5_variables(root: h5py.File, is_matlab: bool) -> list[Variable]:
@@ -36,9 +38,7 @@ def hdf5_variables(root: h5py.File, is_matlab: bool) -> list[Variable]:
         if is_dataset and (item.is_virtual or item.external):
             return [refused(name, _LINK)]
         if is_dataset and not (matlab and h5py.check_ref_dtype(item.dtype)):
-            shape = (item.shape or ())[:: -1 if matlab else 1]
-            read = partial(np.transpose if matlab else np.asarray, item)
-            return [Variable(name, shape, item_bytes(item.dtype), read, matlab)]
+            return [_dataset(item, name, matlab)]
         if item in entered:
             return [refused(name, _ALIAS.format("link", entered[item]), may_hold_matrices=False)]
         entered[item] = name
@@ -62,9 +62,25 @@ def hdf5_variables(root: h5py.File, is_matlab: bool) -> list[Variable]:
         if kind.startswith("sparse"):
             return [refused(name, "it is sparse in Octave's -hdf5 format; save it with -v7")]
         is_read = kind.endswith(("matrix", "scalar", "struct", "range", "bool"))
-        return member(item, "value", name) if is_read else [not_numeric(name, kind)]
+        if not is_read:
+            return [not_numeric(name, kind)]
+        found = member(item, "value", name)
+        if kind.endswith("matrix"):
+            return [replace(each, octave_path=f"{item.name}/value") for each in found]
+        return found
 
     return listed(root, "", is_matlab)
+
+
+def _dataset(item: h5py.Dataset, name: str, is_reversed: bool) -> Variable:
+    """An array type, such as (3,)f8, adds its own axes after those of the dataset."""
+    empty = np.empty(0, item.dtype)
+    fields = {empty[field].shape for field in empty.dtype.names or ()}
+    inner = (fields.pop() if len(fields) == 1 else empty.shape)[1:]
+    size = item_bytes(item.dtype, math.prod(inner))
+    shape = (*(item.shape or ()), *inner)
+    stored = Variable(name, shape, size, lambda: np.asarray(item[()]), type_axes=len(inner))
+    return replace(transposed(stored), frames_last=True) if is_reversed else stored
 
 
 def _sparse(parts: list[Variable], shape: tuple[int, ...]) -> csc_array:

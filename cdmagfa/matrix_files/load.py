@@ -15,16 +15,17 @@ from cdmagfa.config.channels import AXES, Channels
 from cdmagfa.config.values import Problem
 from cdmagfa.errors import printable
 from cdmagfa.matrix_files import variables as held
-from cdmagfa.matrix_files.axes import Axes, described, name_axes, sizes
+from cdmagfa.matrix_files.axes import Axes, described, name_axes, octave_doubt, sizes, written
 from cdmagfa.matrix_files.doubts import entry_doubts
+from cdmagfa.matrix_files.estimates import estimate_doubt
 from cdmagfa.matrix_files.formats import variables
+from cdmagfa.matrix_files.text import with_blocks
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.matrix_set import MatrixSet
 
 _ENTRIES_AT_ONCE = 1 << 20
 _EQUAL_POWERS = 1e-3
 _WIDEST_RANGE = 1e-12
-_LARGE_ERROR = 0.5
 _Layouts = dict[tuple[int, ...], Axes]
 """How each shape was read, so that estimates of the true matrices' shape are read alike."""
 
@@ -39,17 +40,20 @@ def load_channels(channels: Channels, real_symbols: bool = False) -> tuple[Chann
         reading += f" For the estimates: {place.reading}"
         if estimates.shape != true.shape:
             raise Problem(f"channels.estimate must have the true matrices' shape. {reading}")
+        if doubt := estimate_doubt(true, estimates):
+            warnings.append(doubt)
         sets = [x.astype(np.result_type(true, estimates), copy=False) for x in (true, estimates)]
     if real_symbols and sets[0].dtype.kind == "c":
         # [Re y; Im y] = [Re S; Im S] b + n keeps each column's energy, and the noise of each part.
         sets = [np.concatenate([each.real, each.imag], axis=1) for each in sets]
-        reading += f" Real symbols make it the real system of {sets[0].shape[1]} chips, Re over Im."
+        reading += (
+            f" The symbols are real, so this runs as the real system of {sets[0].shape[1]} chips, "
+            "with the real parts above the imaginary parts."
+        )
     content = _scaled_set(sets, norms, channels.power_control)
-    error = f"{10 * math.log10(content.error_power):.1f} dB" if content.error_power else "zero"
-    reading += f" The estimates' error is {error}." * bool(place)
-    if content.error_power > _LARGE_ERROR:
-        advice = "check that they have the true matrices' order and scale"
-        warnings.append(f"the estimates' error, {error}, is as large as the channel; {advice}")
+    if place:
+        error = f"{10 * math.log10(content.error_power):.1f} dB" if content.error_power else "zero"
+        reading += f" Relative to the channel's power, the estimates' error is {error}."
     return replace(channels, content=content, reading=reading, estimate=place), warnings
 
 
@@ -63,16 +67,25 @@ def _read(
 
     source, doubts = channels.source, list[str]()
     if source is None:
-        raise Problem("the matrices were an array; give it, or their file, again")
+        raise Problem(
+            "this run took its matrices from an array, which it did not store; pass the "
+            "array again, or a file that holds it"
+        )
     path = Path(source).expanduser().absolute() if isinstance(source, str) else None
     where = path.name if path else "the array"
     try:
         with ExitStack() as open_files:
             listed = variables(path, open_files, doubts) if path else [held.in_memory(source)]
             parts = held.choose(listed, channels.variable, doubts)
+            skipped = [] if channels.variable else [x for x in listed if x not in parts]
+            if parts[0].block_rows:
+                parts = [with_blocks(parts[0], channels.axes, layouts, doubts)]
             shape = parts[0].shape
             _check_size(shape, sum(part.item_bytes for part in parts))
             axes, doubt = name_axes(parts[0], named := channels.axes or layouts.get(shape, ()))
+            # Release 1.2.0 had other names for the variables, so naming one settles the doubt.
+            if parts[0].octave_path and channels.axes and not channels.variable:
+                doubt = octave_doubt(parts[0], channels.axes)
             matrices, layouts[shape] = _arranged(parts, axes), axes
         norms = _column_norms(matrices, channels.power_control)
     except Problem as problem:
@@ -87,8 +100,8 @@ def _read(
     names = " + j ".join(part.name for part in parts)
     kind = "complex" if matrices.dtype.kind == "c" else "real"
     title = f"{where} ({names})" if names else where
-    reading = f"Read {title} {shape} as [{', '.join(axes)}]: {described(shape, axes)}, {kind}."
-    if skipped := [each for each in listed if each not in parts and not channels.variable]:
+    reading = f"Read {title} {shape} as {written(axes)}: {described(shape, axes)}, {kind}."
+    if skipped:
         reading += f" Skipped {held.shown(skipped)}."
     return replace(channels, source=path and str(path), reading=printable(reading)), matrices, norms
 
@@ -113,12 +126,17 @@ def _arranged(parts: list[held.Variable], axes: Axes) -> Array:
     arrays = [held.entries(part) for part in parts]
     array = held.joined(*arrays) if arrays[1:] else arrays[0]
     if array.dtype.kind not in "biufc":
-        raise Problem(f"it holds {array.dtype}, not numbers")
+        raise Problem(
+            f"its entries have the type {array.dtype}; save them as real or complex numbers"
+        )
     shape = sizes(array.shape, axes)
     array = array.transpose(sorted(range(len(axes)), key=lambda at: AXES.index(axes[at])))
     if "part" in axes:
         if array.shape[-1] != 2:
-            raise Problem(f"the axis named part has the length {array.shape[-1]}, not 2")
+            raise Problem(
+                f"the axis named part has length {array.shape[-1]}, but a real and an "
+                "imaginary part need length 2"
+            )
         array = held.joined(array[..., 0], array[..., 1])
     array = array if array.ndim > 2 else array[None]
     if array.dtype.kind == "c" and not any(piece.imag.any() for piece in _pieces(array)):
@@ -138,7 +156,9 @@ def _column_norms(matrices: Array, power_control: bool) -> Array:
         columns = np.concatenate([np.linalg.norm(piece, axis=1) for piece in wide])
     faults = {"holds NaN or infinity": ~np.isfinite(columns), "is zero": columns == 0}
     if not power_control:
-        faults["is over 240 dB below the strongest"] = columns < _WIDEST_RANGE * columns.max()
+        faults["is over 240 dB weaker than the strongest column"] = (
+            columns < _WIDEST_RANGE * columns.max()
+        )
     for fault, found in faults.items():
         if found.any():
             matrix, column = np.argwhere(found)[0]

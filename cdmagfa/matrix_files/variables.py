@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -24,6 +25,12 @@ class Variable:
     """MATLAB's habit."""
     is_cell: bool = False
     refusal: str = ""
+    type_axes: int = 0
+    """How many of the last axes come from an array type of HDF5."""
+    octave_path: str = ""
+    """Where Octave's HDF5 keeps it, such as /H/value, with the axes reversed."""
+    block_rows: tuple[int, ...] = ()
+    """The rows of each block, if it is text that blank lines or comments divide."""
 
     @property
     def size(self) -> int:
@@ -39,9 +46,13 @@ def refused(name: str, why: str, may_hold_matrices: bool = True) -> Variable:
     return Variable(name, () if may_hold_matrices else (0,), 0, list, refusal=why)
 
 
-def item_bytes(dtype: np.dtype) -> int:
-    """Once loaded, each real part takes 4 or more."""
-    return max(dtype.itemsize, 8 if dtype.names else 4)
+def item_bytes(dtype: np.dtype, numbers: int = 1) -> int:
+    """Of each of the type's numbers. Once loaded, each real part takes 4 or more."""
+    return max(dtype.itemsize // numbers, 8 if dtype.base.names else 4)
+
+
+def transposed(variable: Variable) -> Variable:
+    return replace(variable, shape=variable.shape[::-1], read=lambda: entries(variable).T)
 
 
 def in_memory(values: Any, name: str = "", frames_last: bool = False) -> Variable:
@@ -67,7 +78,7 @@ def cell(elements: list[list[Variable]], shape: tuple[int, ...]) -> list[Variabl
         if len(elements) == 1 or all(each.refusal for each in members):
             return first
         if [(each.shape, each.refusal) for each in members] != [(first.shape, "")] * len(elements):
-            why = "its elements differ in shape or kind; save those of one shape, as cat(3, C{:})"
+            why = "its elements differ in shape or kind; save those of one shape with cat(3, C{:})"
             return refused(first.name, why, may_hold_matrices=first.size > 1)
         whole = (*first.shape, *(length for length in shape if length > 1))
         size, read = max(each.item_bytes for each in members), partial(_stack, members, whole)
@@ -85,7 +96,9 @@ def _stack(members: list[Variable], shape: tuple[int, ...]) -> Array:
 
 def shown(listed: list[Variable]) -> str:
     names = [f"{each.name} {each.shape}" if each.size > 1 else each.name for each in listed]
-    return ", ".join(names[:12]) + f" and {len(names) - 12:,} more" * (len(names) > 12)
+    if len(names) > 12:
+        return f"{', '.join(names[:12])} and {len(names) - 12:,} more"
+    return ", ".join(names)
 
 
 def choose(listed: list[Variable], wanted: tuple[str, ...], doubts: list[str]) -> list[Variable]:
@@ -103,6 +116,9 @@ def _named(listed: list[Variable], name: str) -> Variable:
     for each in listed:  # A struct's field is ch.H or ch/H.
         if each.name.replace("/", ".") == name.lstrip("/").replace("/", "."):
             return each
+    for each in listed:  # Release 1.2.0 named and read Octave's arrays as they are stored.
+        if each.octave_path == "/" + name.lstrip("/"):
+            return replace(transposed(each), name=name, frames_last=False)
     raise Problem(f"it has no numeric variable {name}; it has {shown(listed) or 'none'}")
 
 
@@ -111,17 +127,36 @@ def _likeliest(listed: list[Variable], doubts: list[str]) -> Variable:
     solid = [each for each in filled if each.refusal or each.rank > 1]
     if not (rivals := solid or [each for each in filled if each.rank] or filled or listed[:1]):
         raise Problem("it holds no numeric array")
+    chosen = _plain_beside_array_types(rivals) or _largest(rivals)
+    if others := [each for each in rivals if each is not chosen]:
+        doubts.append(
+            f"{chosen.name} is taken for the matrices, but the file also holds {shown(others)}; "
+            "set channels.variable to confirm or change this choice"
+        )
+    return chosen
+
+
+def _plain_beside_array_types(rivals: list[Variable]) -> Variable | None:
+    """Release 1.3.0 chose without counting the axes of array types, and its choice stands."""
+    outer = [replace(x, shape=x.shape[: len(x.shape) - x.type_axes]) for x in rivals]
+    if solid := [each for each in outer if each.refusal or each.rank > 1]:
+        with suppress(Problem):
+            chosen = _largest(solid)
+            if not (chosen.type_axes or chosen.refusal):
+                return rivals[outer.index(chosen)]
+    return None
+
+
+def _largest(rivals: list[Variable]) -> Variable:
     largest, *others = sorted(rivals, key=lambda each: -each.size)
     # What has fewer axes, or is wrapped up beside a plain array, is most likely the settings.
     plain = [each for each in rivals if not (each.refusal or each.is_cell or "." in each.name)]
     has_peer = any(each.rank >= largest.rank and not each.refusal for each in others)
     if has_peer and plain != [largest]:
         raise Problem(
-            f"it has several arrays: {shown(rivals)}. Set channels.variable to one of them, or "
-            "to [real, imaginary] for separate parts"
+            f"it has several arrays: {shown(rivals)}. Set channels.variable to one name, or to "
+            "a list of two names if the real and imaginary parts are separate arrays"
         )
-    if others:
-        doubts.append(f"set channels.variable to confirm {largest.name}, over {shown(others)}")
     return largest
 
 

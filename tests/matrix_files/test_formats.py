@@ -2,6 +2,7 @@
 
 import gzip
 import pickle
+import re
 import struct
 import zipfile
 from pathlib import Path
@@ -191,19 +192,104 @@ def test_structs_and_cells_are_read_and_the_rest_is_named(save):
     for holder in (LAST, {"H": LAST}, list(H)):
         reading, warned = outcome(ch=holder, snr=snr)
         assert reading.endswith("Skipped snr (1, 5).") and not warned
-        assert "over places (12, 3)" in outcome(ch=holder, places=places)[1]
-    assert "over p.R" in outcome(H=LAST, p={"R": LAST[:, :, :3]})[1]
+        assert "also holds places (12, 3)" in outcome(ch=holder, places=places)[1]
+    assert "also holds p.R" in outcome(H=LAST, p={"R": LAST[:, :, :3]})[1]
     for name in ("ch.H", "ch/H"):
         assert not outcome(name, ch={"H": LAST, "G": 2 * LAST})[1]
     with pytest.raises(Problem, match="C: its elements differ in shape"):
         outcome(C=[H[0], H[1, :3]], snr=snr)
 
 
+@pytest.mark.parametrize("save", [matlab_7, matlab_7_3, octave_hdf5])
+@pytest.mark.parametrize("vector", [(-1, 1), (1, -1)])
+def test_a_cell_of_vectors_says_how_to_read_them_as_users(save, vector):
+    S = H[:, :, 0].T
+    save("h.mat", C=[column.reshape(vector) for column in S.T])
+    content, (warning,) = read("h.mat")
+    assert content.count == 12
+    assert "[chip, user] for one matrix of 6 chips × 12 users" in warning
+    users, warnings = read("h.mat", axes="chip,user")
+    assert (users.digest, warnings) == (read(S)[0].digest, [])
+    assert read("h.mat", axes=re.findall(r"\[(.*?)\]", warning)[-1]) == (content, [])
+
+
+def test_a_cell_may_hold_each_users_frames():
+    matlab_7("h.mat", C=list(H.T))
+    assert "[chip, frame, user] for 12 matrices of 6 chips × 4 users" in read("h.mat")[1][0]
+    assert read("h.mat", axes="chip,frame,user") == read(H)
+
+
+@pytest.mark.parametrize("type_axes", [1, 2, 3])
+@pytest.mark.parametrize("values", [H, H.real, compound(H)], ids=["complex", "real", "compound"])
+def test_an_array_type_adds_its_axes(values, type_axes):
+    outer, inner = H.shape[:-type_axes], H.shape[-type_axes:]
+    with h5py.File("h.h5", "w") as file:
+        file.create_dataset("H", outer, (values.dtype, inner))[...] = values
+        file["snr"] = np.arange(20)
+    assert read("h.h5") == read(values)
+
+
+def test_real_and_imaginary_parts_may_each_have_an_array_type():
+    rows = np.empty((12, 6), [("re", "f4", 4), ("im", "f4", 4)])
+    rows["re"], rows["im"] = H.real, H.imag
+    hdf5("h.h5", H=rows)
+    assert read("h.h5") == read(H)
+
+
+def test_a_list_of_an_array_type_does_not_displace_a_plain_matrix():
+    with h5py.File("h.h5", "w") as file:
+        file["H"] = H[0]
+        file.create_dataset("places", (50,), "(3,)f8")
+    content, (warning,) = read("h.h5")
+    assert content == read(H[0])[0] and "also holds places (50, 3)" in warning
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "start"),
+    [("h.dat", 1024, b""), ("h.mat", 4096, b"notes"), ("h", 512, b"# name: a measurement")],
+)
+def test_hdf5_is_found_behind_any_user_block(name, size, start):
+    with h5py.File(name, "w", userblock_size=size) as file:
+        file["H"] = H
+    with Path(name).open("r+b") as file:
+        file.write(start)
+    assert read(name) == read(H)
+
+
+@pytest.mark.parametrize(
+    ("shape", "axes"),
+    [
+        ((8, 4, 100), "chip, user, frame"),
+        ((8, 12, 100), "chip, user, frame"),
+        ((64, 4, 10), "chip, user, frame"),
+        ((8, 8, 8), "chip, user, frame"),
+        ((100, 8, 4), "frame, chip, user"),
+        ((100, 4, 8), "frame, user, chip"),
+        ((8, 4), "chip, user"),
+        ((8, 8), "chip, user"),
+    ],
+)
+def test_octaves_axes_in_the_order_of_release_1_2_are_warned_of(shape, axes):
+    values = np.random.default_rng(1).standard_normal(shape)
+    octave_hdf5("h.h5", H=values)
+    meant, former = read(values, axes=axes), axes.split(", ")[::-1]
+    assert read("h.h5", axes=axes) == meant
+    content, (warning,) = read("h.h5", axes=former)
+    assert content == read(values, axes=former)[0]
+    assert "1.2.0" in warning and f"change them to [{axes}]" in warning
+    assert "set channels.variable to H" in warning
+    assert read("h.h5", axes=former, variable="H") == (content, [])
+    assert read("h.h5", axes=former, variable="H/value") == meant
+
+
 def test_an_object_that_may_hold_the_channels_is_warned_of():
     with_object("7.mat", b"qd_channel")
     matlab_7_3("7.3.mat", H=LAST, c="qd_channel")
     for name in ("7.mat", "7.3.mat"):
-        assert read(name)[1] == [f"{name}: set channels.variable to confirm H, over c"]
+        (warning,) = read(name)[1]
+        assert warning.startswith(
+            f"{name}: H is taken for the matrices, but the file also holds c;"
+        )
         with pytest.raises(Problem, match="c: it is an object of class qd_channel"):
             read(name, variable="c")
 
