@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cdmagfa.measures.ber import ErrorCounts, error_rates
 from cdmagfa.model.channels import RandomChannel
 from cdmagfa.model.constellations import CONSTELLATIONS
 from cdmagfa.model.detectors import BUILT_IN
@@ -15,7 +16,6 @@ from cdmagfa.model.system import System, noise_variance
 from cdmagfa.model.users import Rician, Users
 from cdmagfa.prediction.density_evolution import responses
 from cdmagfa.simulation.finite import FiniteSystem
-from cdmagfa.simulation.statistics import Tally, error_rates
 from cdmagfa.simulation.trials import count_errors
 
 STAGES, RUNS, TRIALS = 10, 600, (60, 300)
@@ -37,15 +37,15 @@ SYSTEMS = [
 
 def frame_errors(finite: FiniteSystem, frames: int) -> np.ndarray:
     """[stage, frame]"""
-    batches, of = [], Tally.of
+    batches, of = [], ErrorCounts.of
 
-    def keeping(bit_errors: np.ndarray, *sums: np.ndarray) -> Tally:
+    def keeping(bit_errors: np.ndarray, *sums: np.ndarray) -> ErrorCounts:
         batches.append(bit_errors.copy())
         return of(bit_errors, *sums)
 
-    Tally.of = keeping
+    ErrorCounts.of = keeping
     count_errors(finite, frames, np.random.default_rng(1), responses(finite.actual, STAGES))
-    Tally.of = of
+    ErrorCounts.of = of
     return np.hstack(batches)
 
 
@@ -53,7 +53,7 @@ def coverage(errors: np.ndarray, bits: int, trials: int) -> str:
     rng, truth, unused = np.random.default_rng(2), errors.mean(axis=1) / bits, np.zeros(STAGES + 1)
     covered, warned = np.zeros((2, STAGES + 1)), 0
     for _ in range(RUNS):
-        tally = Tally.of(errors[:, rng.integers(0, errors.shape[1], trials)], unused, unused)
+        tally = ErrorCounts.of(errors[:, rng.integers(0, errors.shape[1], trials)], unused, unused)
         for row, each in zip(covered, (replace(tally, worst=()), tally), strict=True):
             rates = error_rates(each, bits)
             row += [rate.low <= ber <= rate.high for rate, ber in zip(rates, truth, strict=True)]

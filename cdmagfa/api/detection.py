@@ -24,6 +24,7 @@ from cdmagfa.model.constellations import CONSTELLATIONS, Constellation
 from cdmagfa.model.detectors import GenericRule
 from cdmagfa.model.system import System
 from cdmagfa.runs.plan import load_config
+from cdmagfa.simulation.costs import costs_of
 from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.holdings.at_hand import AtHand
 
@@ -133,7 +134,7 @@ def detect(
         for each in outputs
     )
     shape = (frames,) if frame_axis else ()
-    llrs = llrs if system.rule.gives_llrs else np.empty(0)
+    llrs = np.empty(0) if system.rule.lacks_llrs else llrs
     return Detection(bits, estimates, fields, llrs, residual.reshape(shape), misfit.reshape(shape))
 
 
@@ -167,7 +168,7 @@ def _check_reach(point: Point, chips: int, stages: int) -> None:
     finite = FiniteSystem(point.system, chips, stages)
     if point.system.rule.uses_genie:
         raise InputError(f"{point.detector} needs the symbols that were sent; use it in simulate")
-    if reason := AtHand(finite).out_of_reach(limits.FRAME_SECONDS):
+    if reason := costs_of(AtHand(finite)).out_of_reach(limits.FRAME_SECONDS):
         raise InputError(f"{point.detector} {reason}")
     needed = 48 * finite.frame_dimensions**2 * finite.needs_matrix
     if needed > 1 << 30 and needed > allotted_memory():

@@ -36,6 +36,9 @@ class Command(ABC):
     takes_load: ClassVar[bool] = True
     simulates: ClassVar[bool] = False
     gives_gmi: ClassVar[bool] = False
+    takes_code: ClassVar[bool] = False
+    splits_users: ClassVar[bool] = False
+    """Whether it writes users.csv when asked."""
 
     tables: ClassVar[tuple[Layout, ...]]
     """All that it may write. The first has the command's name."""

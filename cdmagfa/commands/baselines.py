@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, ClassVar
 
 from cdmagfa.commands.base import Arrays, Figures, Jobs
 from cdmagfa.commands.curves import REQUIRED, Curves
-from cdmagfa.report.tables import Layout, Row, Tables
+from cdmagfa.report.tables import SPARSE, Layout, Row, Tables
 
 if TYPE_CHECKING:
     from cdmagfa.config.load import Draft
     from cdmagfa.config.schema import Config
 
-BASELINES = Layout("baselines", "ber", newest="gmi")
+BASELINES = Layout("baselines", "ber", newest="gmi", latest=f"{SPARSE} nmse")
 
 
 class Baselines(Curves):
@@ -41,18 +41,10 @@ class Baselines(Curves):
             raise draft.refuse(("users", "known"), problem)
 
     def jobs(self, config: Config) -> Jobs:
-        from cdmagfa.commands.jobs.check import check_jobs
-        from cdmagfa.commands.jobs.points import points
-        from cdmagfa.commands.jobs.states import baselines_jobs, theory_job
-        from cdmagfa.config.detectors import parse_detectors
+        from cdmagfa.commands.jobs.check import baseline_checks
+        from cdmagfa.commands.jobs.states import baselines_jobs
 
-        # OAMP stands in for the optimal detector, whose fixed points it shares.
-        detectors = parse_detectors(["zf", "lmmse", "oamp"])
-        own = config.without_gmi().model_copy(
-            update={"detector": detectors, "sigma2": ["matched"], "stages": 5}
-        )
-        jobs = [theory_job(own, p, method) for p in points(own) for method in p.system.predictions]
-        return [*baselines_jobs(config), *check_jobs(own, jobs)]
+        return [*baselines_jobs(config), *baseline_checks(config)]
 
     def figures(self, tables: Tables, arrays: Arrays) -> Figures:
         from cdmagfa.report.plots import curves, states

@@ -29,14 +29,22 @@ _STATIONARY_COVER = (
 def check_sweep(command: Command, config: Config, draft: Draft) -> None:
     if command.takes_load and not config.beta:
         raise draft.missing("beta")
+    if config.snr_db and not command.takes_load:
+        problem = (
+            f"the SNR depends on the load, which gfa {command.name} searches for; give ebn0_db"
+        )
+        raise draft.refuse(("snr_db",), problem)
+    sweeps_sizes = command.simulates and not config.mimo
     axes: dict[Location, int] = {
         ("detector",): len(config.detector),
-        ("beta",): len(config.beta) if command.takes_load else 1,
-        ("ebn0_db",): len(config.ebn0_db),
+        ("mimo" if config.mimo else "beta",): len(config.loads) if command.takes_load else 1,
+        ("snr_db" if config.snr_db else "ebn0_db",): len(config.snr_db or config.ebn0_db),
         ("correlation",): len(config.correlation),
         ("sigma2",): len(config.sigma2),
         ("estimation",): len(config.estimations),
-        ("simulation", "chips"): len(config.simulation.chips) if command.simulates else 1,
+        ("sparsity",): len(config.sparsity or [None]),
+        ("penalty",): len(config.penalty or [None]),
+        ("simulation", "chips"): len(config.simulation.chips) if sweeps_sizes else 1,
     }
     if (count := math.prod(axes.values())) > limits.POINTS:
         problem = f"the sweep has {count:,} points, and the limit is {limits.POINTS:,}; split it"
@@ -103,14 +111,14 @@ def check_modulation(config: Config, draft: Draft) -> list[str]:
 def check_reach(config: Config, draft: Draft) -> None:
     """Refuse a detector that would take too long on frames of this size."""
     for job in simulation_jobs(config):
-        if reason := job.holding.out_of_reach(limits.FRAME_SECONDS):
+        if reason := job.costs.out_of_reach(limits.FRAME_SECONDS):
             raise draft.refuse(("simulation", "chips"), f"{job.point.detector} {reason}")
 
 
 def load_warnings(config: Config, draft: Draft) -> list[str]:
     warnings = []
-    for beta in config.beta:
-        for chips in config.simulation.chips:
+    for beta, size in config.loads:
+        for chips in config.sizes_for(size):
             users = user_count(beta, chips)
             if users == 0:
                 problem = (

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 from cdmagfa.commands.base import Arrays, Figures, Jobs
 from cdmagfa.commands.baselines import BASELINES
-from cdmagfa.commands.curves import REQUIRED, Curves
-from cdmagfa.commands.simulate import SIMULATE
+from cdmagfa.commands.curves import REQUIRED, USERS, Curves
+from cdmagfa.commands.simulate import SIMULATE, VERSUS
 from cdmagfa.commands.theory import THEORY, Theory, predictions, require_methods
 from cdmagfa.report.summary import text_table
 from cdmagfa.report.sweeps import best_predictions, gap_cell, with_gmi
-from cdmagfa.report.tables import POINT, Layout, Row, Tables, grouped
+from cdmagfa.report.tables import POINT, SPARSE, Layout, Row, Tables, grouped
 
 if TYPE_CHECKING:
     from cdmagfa.config.load import Draft
@@ -21,6 +21,7 @@ COMPARE = Layout(
     "compare",
     "chips:int method:str stage:int ber_simulation ber_simulation_se ber_theory ber_theory_se z",
     newest="gmi_simulation gmi_theory gmi_gap gmi_gap_se",
+    latest=f"{SPARSE} nmse_simulation nmse_simulation_se nmse_theory nmse_theory_se",
 )
 EXTRAPOLATION = Layout(
     "extrapolation",
@@ -33,8 +34,8 @@ class Compare(Curves):
     name = "compare"
     purpose = "Simulate and predict, side by side."
     example = "gfa compare fig1a --check"
-    simulates = True
-    tables = (COMPARE, SIMULATE, THEORY, EXTRAPOLATION, BASELINES, REQUIRED)
+    simulates = splits_users = True
+    tables = (COMPARE, SIMULATE, THEORY, EXTRAPOLATION, BASELINES, REQUIRED, USERS, VERSUS)
     derived = ("compare", "extrapolation")
     shown = (
         "chips stage simulation se gfa z_gfa ratio_gfa de z_de ratio_de limit z_limit ratio_limit"

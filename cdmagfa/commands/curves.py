@@ -16,13 +16,19 @@ REQUIRED = Layout(
     "required",
     "method:str chips:int stage:int target_ber ebn0_db ebn0_db_low ebn0_db_high reason:str",
     newest="target_gmi",
+    latest="snr_db_low snr_db_high target_bler ebn0_info_db",
+)
+USERS = Layout(
+    "users",
+    "method:str chips:int stage:int group:int amplitude ber ber_se ber_low ber_high errors:int "
+    "bits:int gmi gmi_se gmi_low gmi_high llr_scale bler bler_se bler_low bler_high",
 )
 GMI = "gmi gmi_se llr_scale"
 GMI_SHOWN = f"method chips stage {GMI}"
 
 
 class Curves(Command):
-    gives_gmi = True
+    gives_gmi = takes_code = True
 
     def curves(self, tables: Tables) -> list[Row]:
         """The rows that have a BER, each with its method."""
@@ -33,9 +39,7 @@ class Curves(Command):
         from cdmagfa.report.required import required_rows, with_baselines
 
         rows = with_baselines(self.curves(tables), tables.get("baselines", []))
-        required = required_rows(rows, config.target_ber or [])
-        required += required_rows(with_gmi(rows), config.target_gmi or [], gmi=True)
-        return {"required": required}
+        return {"required": required_rows(config, rows)}
 
     def summary(self, config: Config, tables: Tables) -> list[str]:
         from cdmagfa.report.required_text import required_text
@@ -61,7 +65,4 @@ class Curves(Command):
         lacking: dict[str, dict[str, None]] = {}
         for point in points(config) if config.wants_gmi else []:
             lacking.setdefault(point.system.lacks_gmi, {})[point.detector] = None
-        notes = [f"No GMI for {', '.join(lacking[why])}: {why}." for why in lacking if why]
-        if any((row.get("llr_scale") or 1) < 1e-3 for row in self.curves(tables)):
-            notes.append("Where llr_scale is at its least, 1/1024, the GMI is only a lower bound.")
-        return notes
+        return [f"No GMI for {', '.join(lacking[why])}: {why}." for why in lacking if why]

@@ -28,6 +28,7 @@ DESIGN = Layout(
     added="ser chips:int ber_low ber_high errors:int trials:int frame_errors:int converged:bool",
     newer="stopped_by:str matrix_inverses:int vector_inverses:int products:int",
     newest=GMI,
+    latest="gmi_low gmi_high",
 )
 COEFFICIENTS = Layout("coefficients", "coefficient:str stage:int lag:int value")
 
@@ -45,7 +46,7 @@ class Design(Curves):
         "theory": {"method": "gfa"},
         "design": {},
     }
-    simulates = True
+    simulates, takes_code = True, False
     tables = (DESIGN, COEFFICIENTS, BASELINES, REQUIRED)
     shown = "method chips stage ber ber_se"
     plot_inputs = ("coefficients",)
@@ -54,8 +55,10 @@ class Design(Curves):
         if not 1 <= config.stages <= limits.DESIGN_STAGES:
             problem = f"a design has 1 to {limits.DESIGN_STAGES} stages, not {config.stages}"
             raise draft.refuse(("stages",), problem)
-        cases = len(config.beta) * len(config.ebn0_db) * len(config.correlation)
-        cases *= len(config.sigma2) * len(config.simulation.chips) * len(config.estimations)
+        cases = len(config.loads) * len(config.snr_db or config.ebn0_db) * len(config.correlation)
+        cases *= (
+            len(config.sigma2) * len(config.sizes_for(config.loads[0][1])) * len(config.estimations)
+        )
         if cases > limits.DESIGN_CASES:
             raise draft.refuse(
                 (),
@@ -107,7 +110,7 @@ class Design(Curves):
             simulated = (
                 job
                 for job in simulation_jobs(judged)
-                if not job.holding.out_of_reach(limits.FRAME_SECONDS)
+                if not job.costs.out_of_reach(limits.FRAME_SECONDS)
             )
             return [*theory, *simulated]
 

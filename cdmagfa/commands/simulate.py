@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from cdmagfa.commands.base import Arrays, Figures, Jobs
 from cdmagfa.commands.baselines import BASELINES
-from cdmagfa.commands.curves import GMI, REQUIRED, Curves
-from cdmagfa.report.tables import Layout, Tables
+from cdmagfa.commands.curves import GMI, REQUIRED, USERS, Curves
+from cdmagfa.report.tables import SPARSE, Layout, Tables
 
 if TYPE_CHECKING:
     from cdmagfa.config.schema import Config
@@ -19,6 +19,13 @@ SIMULATE = Layout(
     added="ser frame_errors:int",
     newer="column_norms:str stopped_by:str",
     newest=GMI,
+    latest=f"{SPARSE} gmi_low gmi_high bler bler_se bler_low bler_high "
+    "nmse nmse_se nmse_median nmse_low nmse_high",
+)
+VERSUS = Layout(
+    "versus",
+    "chips:int stage:int rival:str measure:str ratio ratio_low ratio_high shared_trials:int",
+    latest=SPARSE,
 )
 
 
@@ -26,8 +33,8 @@ class Simulate(Curves):
     name = "simulate"
     purpose = "Simulate finite systems by Monte Carlo."
     example = "gfa simulate --detector soft-pic --beta 0.5 --ebn0-db 8 --chips 1000"
-    simulates = True
-    tables = (SIMULATE, BASELINES, REQUIRED)
+    simulates = splits_users = True
+    tables = (SIMULATE, BASELINES, REQUIRED, USERS, VERSUS)
     shown = "chips stage ber ber_se ber_low ber_high errors trials"
 
     def jobs(self, config: Config) -> Jobs:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from cdmagfa.commands.base import Arrays, Figures, Jobs
 from cdmagfa.commands.baselines import BASELINES
-from cdmagfa.commands.curves import GMI, REQUIRED, Curves
-from cdmagfa.report.tables import Layout, Tables
+from cdmagfa.commands.curves import GMI, REQUIRED, USERS, Curves
+from cdmagfa.report.tables import SPARSE, Layout, Tables
 
 if TYPE_CHECKING:
     from cdmagfa.commands.jobs.points import Point
@@ -19,6 +19,7 @@ THEORY = Layout(
     "method:str stage:int ber ber_se overlap samples:int converged:bool",
     added="ser",
     newest=GMI,
+    latest=f"{SPARSE} nmse nmse_se",
 )
 
 
@@ -26,7 +27,8 @@ class Theory(Curves):
     name = "theory"
     purpose = "Predict the BER by stage: the GFA and density evolution."
     example = "gfa theory --detector hard-pic --beta '[0.5, 0.7]' --ebn0-db 8"
-    tables = (THEORY, BASELINES, REQUIRED)
+    tables = (THEORY, BASELINES, REQUIRED, USERS)
+    splits_users = True
     shown = "method stage ber ber_se"
 
     def validate(self, config: Config, draft: Draft) -> None:
@@ -38,12 +40,13 @@ class Theory(Curves):
             )
 
     def jobs(self, config: Config, simulated: bool = False) -> Jobs:
-        from cdmagfa.commands.jobs.check import check_jobs
+        from cdmagfa.commands.jobs.check import baseline_checks, check_jobs
         from cdmagfa.commands.jobs.states import baselines_jobs, theory_job
 
         found = predictions(config)
         jobs = [theory_job(config, point, method) for point in found for method in found[point]]
-        return [*jobs, *baselines_jobs(config), *check_jobs(config, jobs, simulated)]
+        checks = tuple(check_jobs(config, jobs, simulated))
+        return [*jobs, *baselines_jobs(config), *checks, *baseline_checks(config, beside=checks)]
 
     def notes(self, config: Config, tables: Tables) -> list[str]:
         predicted, notes = predictions(config), super().notes(config, tables)

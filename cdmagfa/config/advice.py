@@ -5,24 +5,26 @@ import re
 from cdmagfa.config.values import canonical_key
 
 USERS = (
-    "the number of users K is set by the load, beta = K/N, with N in simulation.chips; "
-    "for 16 users on 64 chips or antennas, write beta: 16/64 and chips: 64"
+    "for 16 users and 64 antennas, write mimo: 64x16. For CDMA, the number of users K is set by "
+    "the load beta = K/N, with N in simulation.chips, as in beta: 16/64 and chips: 64"
 )
 _SNR = (
-    "give the noise as ebn0_db, which is not an SNR. If yours is 1/σ0², a symbol's energy over "
-    "the noise variance, subtract 10 log10(2m) for m bits a real dimension: 3.01 dB for bpsk and "
-    "qpsk, 6.02 dB for 16-qam. If it is per chip or antenna, subtract 10 log10(beta) as well"
+    "give the SNR as snr_db, at the top level: the received signal power over the noise power, at "
+    "each antenna or chip. If yours is one user's SNR after combining, add 10 log10(K/N) to it"
 )
 _ESN0 = (
     "give the noise as ebn0_db = Es/N0 in dB − 10 log10(bits per symbol): "
     "subtract 0 for bpsk, 3.01 dB for qpsk, 6.02 dB for 16-qam"
 )
+_ANTENNAS = "N is simulation.chips; for 64 antennas and 16 users, write mimo: 64x16"
 _COUNT = "(n|num|numberof)?"
 _BY_PATTERN = {
     rf"k|nt|{_COUNT}(users?|streams|ue|tx(ant(ennas)?)?)|usercount": USERS,
-    rf"n|nr|{_COUNT}(rx(ant(ennas)?)?|antennas)": "N is simulation.chips, also for antennas",
+    rf"n|nr|{_COUNT}(rx(ant(ennas)?)?|antennas)": _ANTENNAS,
     r"si?nrs?(in)?(dbs?)?": _SNR,
     r"esn[0o](db)?": _ESN0,
+    r"(code)?rate": "the code's rate is code.rate (rate nested under code), or --code-rate",
+    r"lambda|λ": "λ of ista and fista is penalty, at the top level",
     r"rho|ρ": "ρ is correlation, at the top level",
     r"load|β": "the load K/N is beta, at the top level",
 }

@@ -15,11 +15,11 @@ def bundled_configs() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_FOLDER.glob("*.yaml"))}
 
 
-def located(name: str, folder: Path) -> str:
-    """A file that a config in this folder names. A bundled config's copy still finds its own."""
-    path = folder / os.path.expanduser(name)  # noqa: PTH111 (never raises)
+def located(name: str, folder: Path | None) -> str:
+    """A file in this folder, or else here. If there is none, a bundled one of that name."""
+    path = name if folder is None else str(folder / os.path.expanduser(name))  # noqa: PTH111 (never raises)
     is_bundled = name in (each.name for each in _FOLDER.glob("*.npy"))
-    return str(_FOLDER / name if is_bundled and not path.exists() else path)
+    return str(_FOLDER / name) if is_bundled and not Path(path).exists() else path
 
 
 def bundled_config(name: str) -> Path:

@@ -22,6 +22,8 @@ from cdmagfa.errors import InputError
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
 
 _LONGEST_FOLDER = 120
+_OTHER_NOISE: dict[Location, str] = {("snr_db",): "ebn0_db", ("ebn0_db",): "snr_db"}
+"""An option that gives the noise in one way replaces a config's other way."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,10 @@ class Draft:
                 self.settings[key] = {**default, **(given or {})}
         for override in overrides:
             location = tuple(map(canonical_key, override.key.split(".")))
+            if (other := _OTHER_NOISE.get(location)) and (other,) not in self.overridden:
+                self.settings.pop(other, None)
             self.assign(location, override.value, override.origin)
+        self._locate_channels(None)
 
     def _read(self, name: str) -> None:
         # A folder of results may well be named like the bundled config that made it.
@@ -97,13 +102,19 @@ class Draft:
         stem = stem.lstrip(".~ ")[: limits.NAME_LENGTH] or "run"
         # Keys that start with x- are free, to hold anchors.
         self.settings = {"name": stem} | {k: v for k, v in settings.items() if k[:2] != "x_"}
+        self._locate_channels(path.parent)
+
+    def _locate_channels(self, folder: Path | None) -> None:
+        """Find files from a config's folder, or else from here. Either way, bundled ones too."""
+        location: Location = ()
         holder = self.settings
         for key in ("channels", "estimate"):  # The second lies within the first.
-            if place := as_mapping(holder.get(key)):
-                if isinstance(file := place.get("file"), str):
-                    place["file"] = located(file, path.parent)
-                holder[key] = place
-                holder = place
+            if not (place := as_mapping(holder.get(key))):
+                return
+            location, holder = (*location, key), place
+            if isinstance(file := place.get("file"), str):
+                holder = {**place, "file": located(file, folder)}
+            self.settings = _with_value(self.settings, location, holder)
 
     def assign(self, location: Location, value: Any, origin: str) -> None:
         if len(location) == 1 and location[0] in SECTIONS and isinstance(value, Mapping):
@@ -136,13 +147,22 @@ class Draft:
 
     def validate(self) -> Config:
         try:
-            return Config.model_validate(self.settings)
+            return self._with_one_noise(Config.model_validate(self.settings))
         except ValidationError as error:
             first = min(error.errors(), key=lambda item: item["type"] == "missing")
         if first["type"] == "missing":
             raise self.missing(str(first["loc"][0]))
         problem = first.get("ctx", {}).get("error", first["msg"])
         raise self.refuse((*first["loc"], *getattr(problem, "inside", ())), str(problem))
+
+    def _with_one_noise(self, config: Config) -> Config:
+        if config.ebn0_db and config.snr_db:
+            raise self.refuse(("snr_db",), "ebn0_db and snr_db both set the noise; keep one")
+        if not (config.ebn0_db or config.snr_db):
+            if config.sparsity:
+                raise self.missing("snr_db")
+            raise InputError(f"{self.missing('ebn0_db')}; or give the SNR, as snr_db or --snr-db")
+        return config
 
 
 def _with_value(tree: Any, location: Location, value: Any) -> Any:

@@ -14,9 +14,11 @@ from cdmagfa.config.amplitudes import parse_amplitude, write_amplitude
 from cdmagfa.config.channels import Channels, parse_channels
 from cdmagfa.config.detectors import Detector, parse_detectors, transfer_name
 from cdmagfa.config.names import modulation_name
+from cdmagfa.config.sizes import Size, parse_sizes
 from cdmagfa.config.sweeps import Reader, sweep
 from cdmagfa.config.values import Problem
-from cdmagfa.model.channels import SPREADINGS, Channel
+from cdmagfa.model.channels import SPREADINGS, Channel, StackedRayleigh
+from cdmagfa.model.code import LENGTHS, RATES, Code
 from cdmagfa.model.constellations import BPSK, CONSTELLATIONS, Constellation
 from cdmagfa.model.estimation import Estimation
 from cdmagfa.model.receiver import Receiver
@@ -83,6 +85,41 @@ def _targets(value: Any) -> list[float]:
 def _gmi_targets(value: Any) -> list[float]:
     gmi = partial(values.number, low=limits.GMI[0], high=limits.GMI[1], unit="%")
     return list(dict.fromkeys(values.listed(value, gmi, limits.TARGETS)))
+
+
+def _block_targets(value: Any) -> list[float]:
+    rate = partial(values.number, low=limits.BLER[0], high=limits.BLER[1], unit="%")
+    return list(dict.fromkeys(values.listed(value, rate, limits.TARGETS)))
+
+
+def _code_rate(value: Any) -> float:
+    if not RATES[0] <= (rate := float(values.ratio(value))) <= RATES[-1]:
+        raise Problem(
+            f"the rule for lost blocks was fitted for rates from 1/4 to {RATES[-1]}, and "
+            f"{values.shown(value)} is outside them"
+        )
+    return rate
+
+
+def _code_bits(value: Any) -> int:
+    if not LENGTHS[0] <= (bits := values.whole(value)) <= LENGTHS[1]:
+        raise Problem(
+            f"the rule for lost blocks was fitted for codewords of {LENGTHS[0]} to {LENGTHS[1]} "
+            f"coded bits, and {values.shown(value)} is outside them"
+        )
+    return int(bits)
+
+
+def _sparsity(value: Any) -> float:
+    return values.number(value, *limits.SPARSITY, "%")
+
+
+def _penalty(value: Any) -> float:
+    return values.positive(value, limits.COEFFICIENT)
+
+
+def _optional_sweep(parse: Callable[[Any], float], read: Reader = values.decimal) -> PlainValidator:
+    return _optional(lambda value: sweep(value, parse, read))
 
 
 def _pilots(value: Any) -> float:
@@ -196,6 +233,12 @@ class EstimationSection(_Section):
     error_db: Annotated[list[float | None] | None, _estimates(_error_db, values.decibels)] = None
 
 
+class CodeSection(_Section):
+    rate: Annotated[float | None, _optional(_code_rate)] = None
+    bits: Annotated[int, PlainValidator(_code_bits)] = 1536
+    fades: Annotated[int | None, _optional(_count(1, LENGTHS[1]))] = None
+
+
 class Config(_Section):
     name: Annotated[str, PlainValidator(_folder_name)]
     detector: Annotated[
@@ -204,7 +247,7 @@ class Config(_Section):
         PlainSerializer(lambda detectors: [detector.to_config() for detector in detectors]),
     ]
     beta: Annotated[list[float], _sweep(_beta, values.ratio)] = []
-    ebn0_db: Annotated[list[float], _sweep(_ebn0_db, values.decibels)]
+    ebn0_db: Annotated[list[float], _sweep(_ebn0_db, values.decibels)] = []
     modulation: Annotated[str, PlainValidator(modulation_name)] = BPSK.name
     correlation: Annotated[list[float], _sweep(_correlation)] = [0.0]
     stages: Annotated[int, PlainValidator(_count(0, limits.STAGES))] = 10
@@ -224,13 +267,54 @@ class Config(_Section):
     gmi: Annotated[bool, PlainValidator(values.truth)] = False
     target_gmi: Annotated[list[float] | None, _optional(_gmi_targets)] = None
     estimation: EstimationSection = EstimationSection()
+    mimo: Annotated[
+        list[Size] | None,
+        _optional(parse_sizes),
+        PlainSerializer(lambda sizes: sizes and list(map(str, sizes))),
+    ] = None
+    snr_db: Annotated[list[float] | None, _optional_sweep(_ebn0_db, values.decibels)] = None
+    code: CodeSection = CodeSection()
+    target_bler: Annotated[list[float] | None, _optional(_block_targets)] = None
+    by_user: Annotated[bool, PlainValidator(values.truth)] = False
+    sparsity: Annotated[list[float] | None, _optional_sweep(_sparsity)] = None
+    penalty: Annotated[list[float] | None, _optional_sweep(_penalty)] = None
 
     @property
     def wants_gmi(self) -> bool:
-        return self.gmi or bool(self.target_gmi)
+        return self.gmi or bool(self.target_gmi) or bool(self.code.rate)
 
-    def without_gmi(self) -> "Config":
-        return self.model_copy(update={"gmi": False, "target_gmi": None})
+    def without_code(self) -> "Config":
+        return self.model_copy(update={"code": CodeSection(), "target_bler": None})
+
+    def for_ber_alone(self) -> "Config":
+        plain = {"gmi": False, "target_gmi": None, "by_user": False}
+        return self.without_code().model_copy(update=plain)
+
+    @property
+    def codeword(self) -> Code | None:
+        """The code, at the nearest length that gives each fade a whole number of symbols."""
+        if not self.code.rate:
+            return None
+        per_symbol, fades = self.constellation.bits * self.constellation.dimensions, self.code.fades
+        step = per_symbol * (fades or 1)
+        fewest, most = -(-LENGTHS[0] // step), LENGTHS[1] // step
+        bits = step * max(fewest, min(round(self.code.bits / step), most))
+        return Code(self.code.rate, bits, bits // per_symbol, fades or bits // per_symbol)
+
+    def chips_of(self, size: Size) -> int:
+        """Real symbols on complex entries are the real system of twice as many chips."""
+        return size.antennas * (1 if self.constellation.is_complex else 2)
+
+    @property
+    def loads(self) -> list[tuple[float, Size | None]]:
+        """Each β, with the MIMO size that it comes from, if it does."""
+        if self.mimo:
+            return [(size.users / self.chips_of(size), size) for size in self.mimo]
+        return [(beta, None) for beta in self.beta]
+
+    def sizes_for(self, size: Size | None) -> list[int]:
+        """The chips to simulate at one of the `loads`."""
+        return [self.chips_of(size)] if size else self.simulation.chips
 
     @property
     def estimations(self) -> list[Estimation]:
@@ -242,19 +326,29 @@ class Config(_Section):
         return CONSTELLATIONS[self.modulation]
 
     def channel(self, correlation: float) -> Channel:
+        if self.mimo and not self.constellation.is_complex:
+            return StackedRayleigh("rayleigh", correlation)
         own = self.channels and self.channels.content
         return own or SPREADINGS[self.simulation.spreading](correlation)
 
-    def tuned(self, detector: Detector) -> Receiver:
-        """With the settings of the section that bears its name."""
-        section = getattr(self, detector.name) if detector.rule.settings else {}
-        return replace(detector.rule, **dict(section))
+    def tuned(self, detector: Detector, penalty: float | None = None) -> Receiver:
+        """With those of the config's settings that it has."""
+        given = {"damping": self.ep.damping, "penalty": penalty}
+        own: dict[str, Any] = {key: given[key] for key in given.keys() & detector.rule.settings}
+        return replace(detector.rule, **own) if own else detector.rule
 
     def resolved(self) -> dict[str, Any]:
         """The settings, as plain values that load back to the same config."""
-        absent = {"beta": not self.beta, "design": "design" not in self.model_fields_set}
+        absent = {
+            "beta": bool(self.mimo) or not self.beta,
+            "ebn0_db": not self.ebn0_db,
+            "design": "design" not in self.model_fields_set,
+        }
         exclude: dict[str, Any] = {name: _unused(getattr(self, name)) for name in SECTIONS}
-        exclude["simulation"] |= {"spreading"} if self.channels else set()
+        if self.channels:
+            exclude["simulation"] |= {"spreading"}
+        if self.mimo:
+            exclude["simulation"] |= {"chips", "spreading", "column_norms"}
         exclude |= dict.fromkeys(_unused(self) | {key for key in absent if absent[key]}, True)
         return self.model_dump(exclude=exclude)
 
@@ -275,6 +369,7 @@ SECTIONS: dict[str, type[_Section]] = {
     "design": DesignSection,
     "ep": EpSection,
     "estimation": EstimationSection,
+    "code": CodeSection,
 }
 _WRITTEN_IF_USED = (
     "ep",
@@ -289,6 +384,13 @@ _WRITTEN_IF_USED = (
     "estimation",
     "pilots",
     "error_db",
+    "mimo",
+    "snr_db",
+    "code",
+    "target_bler",
+    "by_user",
+    "sparsity",
+    "penalty",
 )
 """A design that is merged again must give the design.yaml of its own release."""
 

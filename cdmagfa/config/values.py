@@ -114,7 +114,9 @@ def ratio(value: Any) -> Decimal:
         return decimal(value)
     above, below = map(whole, parts)
     if below <= 0:
-        raise Problem(f"{shown(value)} is not a load; write users/chips, such as 32/64")
+        raise Problem(
+            f"{shown(value)} is not a ratio; write one such as 3/4, or users/chips for a load"
+        )
     return above / below
 
 

@@ -23,7 +23,7 @@ class Estimate:
 def estimate(jobs: Sequence[Job], shard: Shard) -> Estimate:
     units, memory, largest, kinds = 0, 0, jobs[0], set()
     for node in _foreseen(jobs):
-        kinds.add(node.job.numerics_name)
+        kinds.add(node.job.numerics_names[0])
         if isinstance(node.state, Pending):
             units += units_left(node, shard)
             listed = node.state.units

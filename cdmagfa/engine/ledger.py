@@ -35,8 +35,8 @@ class Ledger:
         self.shelves: dict[Key, Shelf] = defaultdict(Shelf)
 
     def key(self, job: Job) -> Key:
-        # A release before the revision had one number for the whole kind.
-        return job.subject, self._numerics.get(job.numerics_name, self._numerics.get(job.kind, 1))
+        known = (self._numerics[name] for name in job.numerics_names if name in self._numerics)
+        return job.subject, next(known, 1)
 
     def add(self, key: Key, name: str, result: Json, origin: Json) -> None:
         self.shelves[key].put(name, _as_stored(result), origin)

@@ -86,7 +86,7 @@ class Runner:
                 units, node = tuple(task.unit for task in tasks), tasks[0].node
                 if units[0].seconds > _SAVE_SECONDS:
                     self._ledger.save()
-                call = Call(units, node.job.numerics_name, node.key[1], node.job.libraries)
+                call = Call(units, node.job.numerics_names[0], node.key[1], node.job.libraries)
                 self._running[self._backend.submit(call)] = tasks
 
     def _next_call(self) -> list[_Task]:

@@ -55,6 +55,8 @@ class Finished:
     """Further files for the output folder, by name."""
     value: Any = None
     """Anything else, for the jobs that need this one."""
+    tables: dict[str, list[Json]] = field(default_factory=dict)
+    """Rows for other tables than the job's own."""
 
 
 @dataclass(frozen=True)
@@ -134,13 +136,14 @@ class Job(ABC):
         return digest([self.kind, *self.identity()])
 
     @property
-    def is_revised(self) -> bool:
-        """Whether it is among the few of its kind whose numerics have changed since the others'."""
-        return False
+    def revisions(self) -> tuple[str, ...]:
+        """The changes to the numerics that reached only some jobs of its kind, newest first."""
+        return ()
 
     @property
-    def numerics_name(self) -> str:
-        return self.kind + ".revised" * self.is_revised
+    def numerics_names(self) -> list[str]:
+        """Its entries in `version.NUMERICS`, newest first. An earlier release lacks the first."""
+        return [*(f"{self.kind}.{revision}" for revision in self.revisions), self.kind]
 
     @property
     def group(self) -> Hashable | None:

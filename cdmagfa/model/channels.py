@@ -108,3 +108,15 @@ SPREADINGS: dict[str, Callable[[float], Channel]] = {
 }
 """From `simulation.spreading` and the correlation to a channel."""
 WHITE = RandomChannel("binary")
+
+
+class StackedRayleigh(RandomChannel):
+    """Complex normal entries under real symbols, as the real system of twice as many chips.
+
+    The real parts lie above the imaginary ones, and each half has the antennas' correlation.
+    """
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...], dimensions: int) -> Array:
+        frames, chips, users = shape
+        halves = rng.standard_normal((2 * frames, chips // 2, users), np.float32)
+        return correlate(halves, self.correlation).reshape(shape) / math.sqrt(chips)

@@ -10,10 +10,7 @@ from cdmagfa.model.transfer import ArrayFunction, Transfer
 
 PREFIX = "python:"
 _MAGNITUDES = np.geomspace(1e-6, 1e3, 2000)
-_PROBES = np.concatenate([-_MAGNITUDES[::-1], [0.0], _MAGNITUDES])
-# NumPy's powers have other last bits with AVX-512, and work may come from either kind of CPU.
-_POWERS = np.array([1e-6, *(10.0**each for each in np.linspace(-6, 3, 2000)[1:].tolist())])
-_LIBM_PROBES = np.concatenate([-_POWERS[::-1], [0.0], _POWERS])
+PROBES = np.concatenate([-_MAGNITUDES[::-1], [0.0], _MAGNITUDES])
 
 
 @dataclass(frozen=True)
@@ -29,16 +26,16 @@ def custom_transfer(function: ArrayFunction, kinks: tuple[float, ...] = ()) -> T
     shape = _KeepingType(function)
     try:
         with np.errstate(all="ignore"):
-            values, elsewhere = shape(_PROBES), shape(_LIBM_PROBES)
+            values = shape(PROBES)
     except Exception as error:
         raise ValueError(f"the function must accept a NumPy array, but raised {error!r}") from error
-    if values.shape != _PROBES.shape or not np.isfinite(values).all():
+    if values.shape != PROBES.shape or not np.isfinite(values).all():
         raise ValueError("the function must return one finite number for each field")
     plus = values >= 0
     if plus[0] or np.count_nonzero(np.diff(plus)) != 1:
         raise ValueError("the function must change sign once, from negative to positive")
     first = int(np.argmax(plus))
-    zero = _sign_change(shape, _PROBES[first - 1], _PROBES[first])
+    zero = _sign_change(shape, PROBES[first - 1], PROBES[first])
     digest = _fingerprint(np.concatenate([values, kinks]))
     bends = tuple(sorted({zero, *kinks}))
     width = _turning_width(values, zero)
@@ -49,12 +46,8 @@ def custom_transfer(function: ArrayFunction, kinks: tuple[float, ...] = ()) -> T
         bends=bends,
         bend_width=width,
         zero=zero,
-        former_names=(_former_name(values, kinks), _former_name(elsewhere, kinks)),
+        kinks=kinks,
     )
-
-
-def _former_name(values: Array, kinks: tuple[float, ...]) -> str:
-    return PREFIX + hashlib.sha256(values.tobytes() + repr(kinks).encode()).hexdigest()[:16]
 
 
 def _fingerprint(values: Array) -> str:
@@ -75,6 +68,6 @@ def _sign_change(shape: ArrayFunction, below: float, above: float) -> float:
 
 def _turning_width(values: Array, zero: float) -> float:
     """How far from its zero f has made half of its rise over the next unit of field."""
-    beyond = zero < _PROBES
-    rise = np.interp(zero + 1, _PROBES, values)
-    return float(_PROBES[beyond][np.argmax(values[beyond] >= rise / 2)] - zero)
+    beyond = zero < PROBES
+    rise = np.interp(zero + 1, PROBES, values)
+    return float(PROBES[beyond][np.argmax(values[beyond] >= rise / 2)] - zero)

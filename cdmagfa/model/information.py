@@ -3,17 +3,18 @@
     GMI = max over s of  1 − E log₂(1 + exp(−s b L))
 
 A decoder of these LLRs can reach that rate (Martinez, Guillén i Fàbregas, Caire and Willems, 2009).
-The loss is kept at two values of s in each octave. Those are plain means, so they add up over any
-cut of the work, and the best s is found afterwards, from all of it.
+The loss is kept at two values of s in each of 14 octaves. Those are plain means, so they add up
+over any cut of the work, and the best s is found afterwards, from all of it. Where the LLRs are
+far too large or too small, that window of scales is shifted by whole octaves.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import reduce
 from operator import add, mul
 
 import numpy as np
 
-from cdmagfa.model.arrays import Array, library_of
+from cdmagfa.model.arrays import Array, library_of, scaled
 from cdmagfa.model.estimators import Estimator
 
 SCALES = [factor * 2.0**octave for octave in range(-10, 5) for factor in (1, 1.5)][:-1]
@@ -21,47 +22,64 @@ _SQUARINGS = 8
 """exp(−2x) is the square of exp(−x), with twice its rounding."""
 _NEGLIGIBLE = 1e-6
 """Products of smaller values would be subnormal, and so slow."""
-_UNSEEN = 1e-11
-"""Where the loss is less than this, the scale goes towards 1."""
-_NODES, _STEPS = 7, 2000
+OCTAVES = np.log2(SCALES)
+_NEAR_LEAST, _FLAT = 1e-3, 1e-3
+_KNEE_BAND, _KNEE_PLACE, _FARTHEST_SHIFT = (-8, 1), -4, 100
+"""In octaves. The band leaves room on both sides for the best scale of a far larger sample."""
 
 
 def losses(
-    estimator: Estimator, fields: Array, sent: Array, total: Callable[[Array], Array]
+    estimator: Estimator,
+    fields: Array,
+    sent: Array,
+    total: Callable[[Array], Array],
+    shift: int = 0,
 ) -> list[Array]:
-    """For each scale, the `total` over users of their mean log₂(1 + exp(−s b L))."""
-    xp, llrs = library_of(fields), estimator.llrs(fields)
-    signs, sizes = estimator.constellation.bit_signs(sent), [abs(llr) for llr in llrs]
-    wrong = [xp.maximum(-llr * sign, 0) for llr, sign in zip(llrs, signs, strict=True)]
-    slope, unit = total(reduce(add, wrong)), 1 / (len(llrs) * float(np.log(2)))
-    found: list[Array] = []
+    """For s in 2^shift · SCALES, the `total` over users of their mean log₂(1 + exp(−s b L))."""
+    xp, agreements = library_of(fields), margins(estimator, fields, sent, shift)
+    wrong = [xp.maximum(-margin, 0) for margin in agreements]
+    slope, unit = total(reduce(add, wrong)), 1 / (len(agreements) * float(np.log(2)))
+    # ln(1 + exp(−s m)) = s max(−m, 0) + ln(1 + exp(−s |m|)), which cannot overflow.
+    return [
+        (scale * slope + total(reduce(add, map(xp.log1p, own)))) * unit
+        for scale, own in zip(SCALES, decays(agreements), strict=True)
+    ]
+
+
+def margins(estimator: Estimator, fields: Array, sent: Array, shift: int = 0) -> list[Array]:
+    """2^shift · b L for each bit of the label. It is negative where the LLR has the wrong sign."""
+    pairs = zip(estimator.llrs(fields), estimator.constellation.bit_signs(sent), strict=True)
+    return [scaled(2.0**shift, llr * sign) for llr, sign in pairs]
+
+
+def decays(agreements: list[Array]) -> Iterator[list[Array]]:
+    """For each scale s, exp(−s |m|) of these margins m."""
+    xp, sizes = library_of(agreements[0]), [abs(margin) for margin in agreements]
     for octave, scale in enumerate(SCALES[::2]):
         if octave % _SQUARINGS == 0:
-            decays = [xp.exp(-scale / 2 * size) for size in sizes]
-        halves = [xp.maximum(decay, _NEGLIGIBLE) for decay in decays]
-        decays = [half * half for half in halves]
-        for own in (decays, map(mul, decays, halves))[: len(SCALES) - len(found)]:
-            smooth = total(reduce(add, map(xp.log1p, own)))
-            found.append((SCALES[len(found)] * slope + smooth) * unit)
-    return found
+            wholes = [xp.exp(-scale / 2 * size) for size in sizes]
+        halves = [xp.maximum(each, _NEGLIGIBLE) for each in wholes]
+        wholes = [half * half for half in halves]
+        yield wholes
+        if scale < SCALES[-1]:
+            yield list(map(mul, wholes, halves))
 
 
-def best(means: Array, errors: Array | None = None) -> dict[str, float]:
-    """The columns, from the loss and its standard error by scale. It interpolates their logs."""
-    octaves = np.log2(SCALES)
-    means = np.maximum(means, 0) + _UNSEEN * (1 + octaves**2)
-    nearest = int(np.argmin(means))
-    first = min(max(0, nearest - _NODES // 2), len(SCALES) - _NODES)
-    ends = octaves[max(0, nearest - 1)], octaves[min(len(SCALES) - 1, nearest + 1)]
-    grid, nodes = np.linspace(*ends, _STEPS + 1), slice(first, first + _NODES)
+def window_for(losses_at: Callable[[int], Array]) -> int:
+    """The shift at which the scales surround the best one. `losses_at` gives a shift's mean losses.
 
-    def between(values: Array) -> Array:
-        logs = np.log(values[nodes] + _NEGLIGIBLE**3)
-        return np.exp(np.polynomial.Chebyshev.fit(octaves[nodes], logs, _NODES - 1)(grid))
-
-    at = int(np.argmin(curve := between(means)))
-    return {
-        "gmi": max(0.0, 1 - float(curve[at])),  # s = 0 gives 0.
-        "gmi_se": 0.0 if errors is None else min(1.0, float(between(errors)[at])),
-        "llr_scale": round(2 ** float(grid[at]), 6),
-    }
+    It looks for the knee, the least scale whose loss is nearly the lowest. Unlike the best scale,
+    that is well defined when no LLR has the wrong sign.
+    """
+    shift, tried = 0, set()
+    while shift not in tried and abs(shift) <= _FARTHEST_SHIFT:
+        tried.add(shift)
+        curve = losses_at(shift)
+        if np.abs(curve - 1).max() < _FLAT:  # Even the largest scale leaves the LLRs near 0.
+            knee = OCTAVES[-1]
+        else:
+            knee = OCTAVES[np.argmax(curve <= curve.min() + _NEAR_LEAST * abs(1 - curve.min()))]
+        if _KNEE_BAND[0] <= knee <= _KNEE_BAND[1]:
+            return shift
+        shift += 2 * round((knee - _KNEE_PLACE) / 2)
+    return 0  # No scale makes these LLRs useful.

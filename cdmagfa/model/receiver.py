@@ -15,6 +15,8 @@ class Conditions(NamedTuple):
     is_white: bool
     is_matched: bool
     has_prior: bool
+    is_random: bool
+    """Whether S is one of the random ensembles, which exist at any size."""
 
 
 class Cost(NamedTuple):
@@ -38,11 +40,7 @@ class Receiver(ABC):
     markov: ClassVar[bool] = False
     """Whether u[t] is J[t,t] (a b + noise), with a noise that depends on x[t] alone."""
 
-    has_stages: ClassVar[bool] = True
-    gives_llrs: ClassVar[bool] = True
     uses_genie: ClassVar[bool] = False
-    is_revised: ClassVar[bool] = False
-    """Whether its results differ from those of release 1.2.0 at any size."""
     baseline: ClassVar[str] = ""
     """The one that predicts it, if it has the prediction `baseline`."""
     largest_order: ClassVar[float] = math.inf
@@ -54,6 +52,19 @@ class Receiver(ABC):
     def settings(self) -> dict[str, float]:
         """What its results depend on beyond its name."""
         return {}
+
+    @property
+    def has_stages(self) -> bool:
+        return True
+
+    @property
+    def lacks_llrs(self) -> str:
+        """Why it gives no LLRs, and what to do about that. Empty if it gives them."""
+        return ""
+
+    def needs_unit_columns(self, may_be_singular: bool) -> bool:
+        """Whether it must take each column's norm for an amplitude, whatever a config says."""
+        return False
 
     @property
     def needs_matrix(self) -> bool:

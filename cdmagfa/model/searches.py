@@ -23,7 +23,11 @@ from cdmagfa.model.system import System
 
 
 class TreeSearch(Recursion):
-    has_stages, factoring = False, 0.7
+    factoring = 0.7
+
+    @property
+    def has_stages(self) -> bool:
+        return False
 
     @property
     def in_lanes(self) -> bool:
@@ -65,7 +69,11 @@ class KBest(TreeSearch):
 class MaximumLikelihood(TreeSearch):
     """The likeliest vector under the receiver's prior, by an exact sphere search."""
 
-    gives_llrs, largest_order, is_revised = False, 128, True
+    largest_order = 128
+
+    @property
+    def lacks_llrs(self) -> str:
+        return "it gives no LLRs; for exact ones, use a K-best wide enough to keep every candidate"
 
     def shape(self, system: System) -> tuple[float, int]:
         # Any ρ is exact. With more than two levels, a large one would hide costs until late steps.

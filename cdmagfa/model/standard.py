@@ -31,7 +31,9 @@ def _prior(reception: Reception) -> tuple[float, float]:
 
 
 class _OneShot(Recursion):
-    has_stages = False
+    @property
+    def has_stages(self) -> bool:
+        return False
 
     def cost(self, stages: int) -> Cost:
         return Cost(1, 0, 1)
@@ -60,6 +62,9 @@ class ZeroForcing(_OneShot):
     """u = W⁻¹h. A singular W gives the solution of least norm, made unbiased."""
 
     baseline = "decorrelator"
+
+    def needs_unit_columns(self, may_be_singular: bool) -> bool:
+        return may_be_singular  # Only the solution of least norm depends on the columns' scales.
 
     def predictions(self, conditions: Conditions) -> tuple[str, ...]:
         return super().predictions(conditions) if conditions.beta < 1 else ()
@@ -90,6 +95,9 @@ class Lmmse(_OneShot):
 
 class Oamp(Recursion):
     """Ma and Ping's orthogonal AMP, or VAMP. One variance v serves all the users of a frame."""
+
+    def needs_unit_columns(self, may_be_singular: bool) -> bool:
+        return True
 
     def cost(self, stages: int) -> Cost:
         # In W's eigenbasis, which costs about ten inverses to find.
@@ -140,7 +148,6 @@ class ExpectationPropagation(Recursion):
 
     damping: float = 0.9
     """The weight of the old (Λ, θ)."""
-    is_revised = True
 
     @property
     def settings(self) -> dict[str, float]:

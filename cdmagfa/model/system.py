@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass, replace
 
 from cdmagfa.model.arrays import Array, Coefficient
-from cdmagfa.model.channels import WHITE, Channel
+from cdmagfa.model.channels import WHITE, Channel, RandomChannel
 from cdmagfa.model.constellations import BPSK, Constellation
 from cdmagfa.model.estimation import Estimate
 from cdmagfa.model.estimators import Estimator, MultilevelEstimator, TwoLevelEstimator
 from cdmagfa.model.receiver import Conditions, Receiver
+from cdmagfa.model.sparse import SparseSignal
 from cdmagfa.model.transfer import TANH
 from cdmagfa.model.users import Users
 
@@ -16,6 +17,11 @@ from cdmagfa.model.users import Users
 def noise_variance(ebn0_db: float, constellation: Constellation = BPSK) -> float:
     """σ0² = 1 / (2 m Eb/N0), for symbols of unit energy, real or complex."""
     return float(0.5 * 10 ** (-ebn0_db / 10)) / constellation.bits
+
+
+def snr_over_ebn0(beta: float, constellation: Constellation) -> float:
+    """In dB. The SNR is the received signal's power over the noise's, β/σ0² = 2 m β · Eb/N0."""
+    return 10 * math.log10(2 * constellation.bits * beta)
 
 
 def user_count(beta: float, chips: int) -> int:
@@ -35,6 +41,8 @@ class System:
     constellation: Constellation = BPSK
     channel: Channel = WHITE
     estimate: Estimate | None = None
+    sparse: SparseSignal | None = None
+    """The law of x in compressed sensing, in place of `users` and `constellation`."""
 
     @property
     def is_matched(self) -> bool:
@@ -43,8 +51,14 @@ class System:
     @property
     def predictions(self) -> tuple[str, ...]:
         """The methods that give the detector's large-system BER here."""
-        conditions = self.beta, self.channel.is_white, self.is_matched, bool(self.users.prior_field)
-        return () if self.lacks_theory else self.rule.predictions(Conditions(*conditions))
+        conditions = Conditions(
+            self.beta,
+            self.channel.is_white,
+            self.is_matched,
+            bool(self.users.prior_field),
+            isinstance(self.channel, RandomChannel),
+        )
+        return () if self.lacks_theory else self.rule.predictions(conditions)
 
     @property
     def lacks_theory(self) -> str:
@@ -67,11 +81,16 @@ class System:
         return bool(self.estimate) and not self.channel.is_white
 
     @property
+    def levels_its_noise(self) -> bool:
+        """Whether the receiver takes each matrix's own error power, on a set with its estimates."""
+        return bool(self.estimate) and not self.drawn_error and self.is_matched
+
+    @property
     def lacks_gmi(self) -> str:
         """Why it has no meaning, if it has none."""
         if self.users.p_plus != 0.5:
             return "it is a code rate, and a code's bits are equally likely; p_plus is not 0.5"
-        return "" if self.rule.gives_llrs else "it gives no LLRs; a wide k-best is the soft ml"
+        return self.rule.lacks_llrs
 
     def in_the_limit(self) -> "System":
         """As the theory takes it: with unit columns, whose norms have become amplitudes."""

@@ -27,8 +27,8 @@ class Transfer:
     """The scale on which it turns there; 0 for a corner or a jump."""
     zero: float = field(default=0.0, compare=False)
     """The least argument at which the shape is not negative, and the decision is +1."""
-    former_names: tuple[str, ...] = field(default=(), compare=False)
-    """What release 1.0.0 called it, on this CPU and on one without AVX-512."""
+    kinks: tuple[float, ...] = field(default=(), compare=False)
+    """The corners and jumps that a user listed for a function of their own."""
 
 
 def _sign(argument: Array) -> Array:

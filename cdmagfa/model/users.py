@@ -1,7 +1,7 @@
 """The users: their amplitudes a, scaled to E[a²] = 1, and the prior of their bits b."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -106,6 +106,15 @@ class Users:
     def informed(self) -> bool:
         """Whether the receiver's beliefs about a and p are true."""
         return self.known or self.plain
+
+    @property
+    def group_amplitudes(self) -> Array | None:
+        """Each of the given values as it is scaled, even one that has no weight. None for a law."""
+        law = self.amplitude
+        if self.equal_power or not isinstance(law, Discrete):
+            return None
+        largest = max(value for value, weight in zip(*astuple(law), strict=True) if weight)
+        return np.array(law.values) * (law.levels()[0].max() / largest)
 
     def as_believed(self) -> "Users":
         """For a receiver that is handed the amplitudes that it believes."""

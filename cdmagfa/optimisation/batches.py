@@ -10,10 +10,10 @@ import numpy as np
 
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.matrix_set import MatrixSet
-from cdmagfa.simulation.codes import real_matrices
-from cdmagfa.simulation.estimates import noise_deviation
+from cdmagfa.simulation.codes import DenseCodes, real_matrices
+from cdmagfa.simulation.estimates import levelling_gains
 from cdmagfa.simulation.finite import FiniteSystem
-from cdmagfa.simulation.frames import draw_users, symbols_of
+from cdmagfa.simulation.frames import draw_frames, symbols_of
 from cdmagfa.simulation.holdings.at_hand import AtHand
 from cdmagfa.simulation.normals import Normals
 
@@ -97,18 +97,20 @@ def batches(
     shape = frames // sharing, sharing, width
     while True:
         codes, gram, values, norms, unknown = draw_matrices(finite, normals, shape[0], inverts)
+        errors, gains = None, np.ones((), np.float32)
+        if unknown is not None:
+            errors = DenseCodes(unknown, which=np.arange(shape[0]).repeat(sharing))
+        if unknown is not None and norms is not None and system.levels_its_noise:
+            gains = levelling_gains(system, unknown).astype(np.float32)[:, None, None]
+            norms = norms * gains
         for _ in range(math.ceil(width / (32 if inverts else 64))):
-            sent, amplitudes = draw_users(finite, rng, shape[0] * sharing)
-            sent = sent.reshape(shape)
-            amplitudes = (
-                None if amplitudes is None else amplitudes.reshape(shape).astype(np.float32)
-            )
+            axes = codes.shape[1] // finite.dimensions
+            drawn = draw_frames(finite, normals, shape[0] * sharing, axes, errors)
+            sent, noise = drawn.sent.reshape(shape), gains * drawn.noise.reshape(*shape[:2], -1)
+            amplitudes = drawn.amplitudes
+            if amplitudes is not None:
+                amplitudes = amplitudes.reshape(shape).astype(np.float32)
             symbols = symbols_of(system, sent.astype(np.float32), amplitudes)
-            deviation = 1.0 if system.estimate else math.sqrt(system.noise)
-            noise = normals((*shape[:2], codes.shape[1]), deviation)
-            if system.estimate:
-                noise *= noise_deviation(finite, symbols)
-                noise += 0 if unknown is None else symbols @ unknown.mT
             amplitudes = amplitudes if system.users.known else None
             if norms is not None:
                 symbols, amplitudes = (

@@ -32,11 +32,11 @@ def scalar_ber(system: System, noise: float) -> float:
     return float(classes.probabilities @ bers)
 
 
-def scalar_losses(system: System, noise: float) -> Array:
+def scalar_losses(system: System, noise: float, shift: int) -> Array:
     """The GMI's losses there. A receiver misjudges that noise as it does the channel's."""
     belief = noise * system.sigma2 / system.noise
     alone = replace(system, rule=BUILT_IN["soft-pic"], noise=noise, sigma2=belief)
-    return normal_losses(alone, 1.0, math.sqrt(noise))
+    return normal_losses(alone, 1.0, math.sqrt(noise), 1.0, shift)
 
 
 def _linear_error(system: System, v: float) -> float:

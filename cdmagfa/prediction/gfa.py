@@ -33,8 +33,8 @@ class SolvedStage:
     ber: float
     ser: float
     overlap: float
-    losses: Callable[[], Array]
-    """For the GMI."""
+    losses: Callable[[int], Array]
+    """For the GMI, from the shift of its scales."""
 
 
 def solve(system: System, sample: Sample, *, exact_paths: bool = False) -> Iterator[SolvedStage]:
@@ -111,9 +111,9 @@ def _counted_rates(system: System, sample: Sample, field: Field) -> tuple[float,
     return float(ber), float(shares @ constellation.symbol_error_rate(rates))
 
 
-def _losses(system: System, sample: Sample, field: Field) -> Array:
+def _losses(system: System, sample: Sample, field: Field, shift: int) -> Array:
     estimator = system.estimator(sample.amplitudes, field.assumed_gain)
-    return np.array(losses(estimator, field.values, sample.sent, sample.weights.dot))
+    return np.array(losses(estimator, field.values, sample.sent, sample.weights.dot, shift))
 
 
 def draw_sample(system: System, stages: int, size: int, rng: np.random.Generator) -> Sample:

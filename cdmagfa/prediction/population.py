@@ -101,13 +101,21 @@ def error_chances(
     return bit, level
 
 
-def normal_losses(system: System, gain: float, deviation: float, signal_gain: float = 1.0) -> Array:
+def normal_losses(
+    system: System, gain: float, deviation: float, signal_gain: float, shift: int
+) -> Array:
     """The GMI's losses for fields N(gain · a b, deviation²). The best scale makes them smooth."""
     users, weights = population(system), np.exp(-(_NORMALS**2) / 2)
     estimator = system.estimator(users.amplitudes[:, None], signal_gain)
     fields, weights = gain * users.symbols[:, None] + deviation * _NORMALS, weights / weights.sum()
     return np.array(
-        losses(estimator, fields, users.sent[:, None], lambda x: users.probabilities @ x @ weights)
+        losses(
+            estimator,
+            fields,
+            users.sent[:, None],
+            lambda x: users.probabilities @ x @ weights,
+            shift,
+        )
     )
 
 

@@ -2,14 +2,20 @@
 
 import math
 
+from cdmagfa.measures import BER, NMSE, Measure
 from cdmagfa.report.tables import POINT, Row, grouped
-from cdmagfa.simulation.statistics import z_score
 
 Z_LIMIT = 4.0
 
 
-def _versus(predicted: Row) -> Row:
-    return {"ber_theory": predicted["ber"], "ber_theory_se": predicted["ber_se"]}
+def main_measure(row: Row) -> Measure:
+    """The one that every method gives for this row's point."""
+    return NMSE if row.get("sparsity") else BER
+
+
+def _renamed(row: Row, source: str) -> Row:
+    name = main_measure(row).name
+    return {f"{name}_{source}": row[name], f"{name}_{source}_se": row[f"{name}_se"]}
 
 
 def _gmi_gap(found: Row, predicted: Row) -> Row:
@@ -29,18 +35,13 @@ def compare_rows(simulate: list[Row], theory: list[Row]) -> list[Row]:
     for (*point, chips), simulated in grouped(simulate, *POINT, "chips").items():
         for predicted in curves.get(tuple(point), []):
             found = simulated[predicted["stage"]]
-            z = z_score(
-                found["errors"],
-                found["bits"],
-                found["ber_se"],
-                predicted["ber"],
-                predicted["ber_se"],
-            )
+            measure = main_measure(found)
+            z = measure.z_score(found, predicted[measure.name], measure.error(predicted))
             rows.append(
                 dict(zip(POINT, point, strict=True))
                 | {"chips": chips, "method": predicted["method"], "stage": predicted["stage"]}
-                | {"ber_simulation": found["ber"], "ber_simulation_se": found["ber_se"]}
-                | _versus(predicted)
+                | _renamed(found, "simulation")
+                | _renamed(predicted, "theory")
                 | {"z": z, "channels": found["channels"]}
                 | _gmi_gap(found, predicted)
             )
@@ -61,7 +62,7 @@ def extrapolation_rows(simulate: list[Row], theory: list[Row]) -> list[Row]:
             rows.append(
                 {name: predicted[name] for name in (*POINT, "method", "stage", "channels")}
                 | fit
-                | _versus(predicted)
+                | _renamed(predicted, "theory")
                 | {"z": (fit["ber_limit"] - predicted["ber"]) / error}
             )
     return rows

@@ -1,17 +1,19 @@
 """The Eb/N0 at which a curve reaches a target, by interpolation and never beyond its points.
 
-A BER is taken as the dB at which Q(√SNR) would give it, so that a waterfall is nearly straight.
-A GMI g is taken as the BER (1 − g)/2.
+Values are interpolated on their measure's `level`, where a waterfall is nearly straight.
 """
 
 import math
 from itertools import pairwise
-from statistics import NormalDist
 
 import numpy as np
 
+from cdmagfa.config.schema import Config
+from cdmagfa.measures import BER, BLER, GMI, Measure
 from cdmagfa.model.detectors import BUILT_IN
-from cdmagfa.report.sweeps import at_last_stage, is_bound
+from cdmagfa.model.system import snr_over_ebn0
+from cdmagfa.model.users import Rician
+from cdmagfa.report.sweeps import at_last_stage
 from cdmagfa.report.tables import ESTIMATION, Row, grouped, is_matched
 
 _CURVE = (
@@ -23,9 +25,14 @@ _CURVE = (
     "correlation",
     "channels",
     *ESTIMATION,
+    "mimo",
     "chips",
     "stage",
 )
+_NO_NUMBER: Row = dict.fromkeys(("ebn0_db", "ebn0_db_low", "ebn0_db_high"))
+_NO_COMMON_GMI = _NO_NUMBER | {
+    "reason": "the weak users lose their blocks first, and the theory gives only the mean GMI"
+}
 Point = tuple[float, float]
 
 
@@ -38,14 +45,46 @@ def with_baselines(rows: list[Row], baselines: list[Row]) -> list[Row]:
     ]
 
 
-def _as_ber(row: Row) -> Row:
-    error = (row.get("gmi_se") or 0.0) / 2
-    return row | {"ber": (1 - row["gmi"]) / 2, "ber_se": error, "ber_high": None, "converged": True}
+def required_rows(config: Config, rows: list[Row]) -> list[Row]:
+    """For each target of each measure, a row for each curve."""
+    found = []
+    for measure in (BER, GMI, BLER):
+        for target in getattr(config, measure.target) or []:
+            for curve in _crossings(config, at_last_stage(rows), measure, target):
+                found.append(curve | {measure.target: target} | _on_other_axes(config, curve))
+    return found
 
 
-def required_rows(rows: list[Row], targets: list[float], gmi: bool = False) -> list[Row]:
-    rows = at_last_stage(rows) if targets else []
-    rows = [dict.fromkeys(_CURVE) | (_as_ber(row) if gmi else row) for row in rows]
+def _crossings(config: Config, rows: list[Row], measure: Measure, target: float) -> list[Row]:
+    found = crossings(measure.having(rows), measure, target)
+    if measure is BLER and (code := config.codeword):
+        # A large system has no fading left to speak of, so its blocks need only a certain GMI.
+        limits = GMI.having(row for row in rows if row["method"] != "simulation")
+        for row in crossings(limits, GMI, code.needed_gmi(target)):
+            found.append(row if _users_fare_alike(config) else row | _NO_COMMON_GMI)
+    return found
+
+
+def _users_fare_alike(config: Config) -> bool:
+    """Whether all codewords have the same GMI, in a large system."""
+    users, fades = config.users.model(), config.code.fades
+    fades_fast = isinstance(users.amplitude, Rician) and fades is None
+    own = config.channels and config.channels.content
+    return (users.equal_power or fades_fast) and (not own or own.equal_norms)
+
+
+def _on_other_axes(config: Config, row: Row) -> Row:
+    offset, cells = snr_over_ebn0(row["beta"], config.constellation), {}
+    for end in ("", "_low", "_high"):
+        if row[f"ebn0_db{end}"] is not None:
+            cells[f"snr_db{end}"] = row[f"ebn0_db{end}"] + offset
+    if config.code.rate and row["ebn0_db"] is not None:
+        cells["ebn0_info_db"] = row["ebn0_db"] - 10 * math.log10(config.code.rate)
+    return cells
+
+
+def crossings(rows: list[Row], measure: Measure, target: float) -> list[Row]:
+    rows = [dict.fromkeys(_CURVE) | row for row in rows]
     # A fixed σ² is one curve, even where it happens to match.
     fixed = {(row["detector"], row["sigma2"]) for row in rows if not is_matched(row)}
     follows = {row["detector"] for row in rows if (row["detector"], row["sigma2"]) not in fixed}
@@ -55,24 +94,9 @@ def required_rows(rows: list[Row], targets: list[float], gmi: bool = False) -> l
     ]
     return [
         dict(zip(_CURVE, name, strict=True))
-        | {"target_ber": None if gmi else target, "target_gmi": target if gmi else None}
-        | crossing(
-            sorted(curve, key=lambda row: row["ebn0_db"]), (1 - target) / 2 if gmi else target, gmi
-        )
-        for target in targets
+        | crossing(sorted(curve, key=lambda row: row["ebn0_db"]), target, measure)
         for name, curve in grouped(named, *_CURVE).items()
     ]
-
-
-def _level(ber: float) -> float:
-    return 20 * math.log10(-NormalDist().inv_cdf(min(ber, 0.499))) if ber > 0 else math.inf
-
-
-def _limits(row: Row) -> tuple[float, float]:
-    if row.get("ber_high") is not None:
-        return row["ber_low"], row["ber_high"]
-    margin = 1.96 * row.get("ber_se", 0.0)
-    return max(0.0, row["ber"] - margin), row["ber"] + margin
 
 
 def _meeting(near: Point, far: Point, goal: float) -> float:
@@ -83,38 +107,42 @@ def _meeting(near: Point, far: Point, goal: float) -> float:
     )
 
 
-def crossing(curve: list[Row], target: float, gmi: bool = False) -> Row:
+def crossing(curve: list[Row], target: float, measure: Measure = BER) -> Row:
     """The interval holds the crossings of the points' own limits, and the interpolation's error."""
-    above = [row["ber"] > target for row in curve]
-    changes = [at for at, pair in enumerate(pairwise(above)) if pair[0] != pair[1]]
-    result: Row = dict.fromkeys(("ebn0_db", "ebn0_db_low", "ebn0_db_high"))
+    name, level, falls, result = measure.name, measure.level, measure.lower_is_better, _NO_NUMBER
+    short = [row[name] > target if falls else row[name] < target for row in curve]
+    changes = [at for at, pair in enumerate(pairwise(short)) if pair[0] != pair[1]]
     if not changes:
-        side = "above" if above[0] != gmi else "below"
+        side = "above" if short[0] == falls else "below"
         return result | {"reason": f"not bracketed: every point is {side} the target"}
-    if len(changes) > 1 or not above[0]:
-        return result | {
-            "reason": "crossed more than once"
-            if changes[1:]
-            else f"the {'GMI falls' if gmi else 'BER rises'} through the target"
-        }
-    (at,), goal = changes, _level(target)
-    lows, highs = ([(row["ebn0_db"], _level(_limits(row)[end])) for row in curve] for end in (0, 1))
+    if len(changes) > 1:
+        return result | {"reason": "crossed more than once"}
+    if not short[0]:
+        way = "rises" if falls else "falls"
+        return result | {"reason": f"the {measure.title} {way} through the target"}
+    (at,), goal = changes, level(target)
+    # Each point's better end, and its worse one.
+    lows, highs = (
+        [(row["ebn0_db"], end(map(level, measure.limits(row)))) for row in curve]
+        for end in (max, min)
+    )
     after = next(
         (index for index in range(len(curve)) if all(y >= goal for _, y in highs[index:])), None
     )
-    if after is None and is_bound(curve[-1]):
-        return result | {
-            "reason": "not bracketed: too few trials to bound the BER below the target"
-        }
-    if not all(row.get("converged") in (True, None) for row in curve[at : at + 2]):
-        return result | {"reason": "the GFA did not converge there"}
+    if after is None and measure.is_bound(curve[-1]):
+        reason = f"not bracketed: too few trials to bound the {measure.title} below the target"
+        return result | {"reason": reason}
+    # The tolerance is for the BER. The GMI's own error is in its limits.
+    if measure is BER and any(row.get("converged") is False for row in curve[at : at + 2]):
+        return result | {"reason": "the theory did not converge there"}
     before = next(index for index, (_, y) in enumerate(lows) if y >= goal)
     low = _meeting(lows[before - 1], lows[before], goal) if before else None
     high = None if after is None else _meeting(highs[after - 1], highs[after], goal)
 
-    points = [(row["ebn0_db"], _level(row["ber"])) for row in curve]
+    points = [(row["ebn0_db"], level(row[name])) for row in curve]
     measured = [
-        math.isfinite(y) and not is_bound(row) for (_, y), row in zip(points, curve, strict=True)
+        math.isfinite(y) and not measure.is_bound(row)
+        for (_, y), row in zip(points, curve, strict=True)
     ]
     left, right, reasons = points[at][0], points[at + 1][0], []
     if measured[at + 1]:
@@ -130,7 +158,7 @@ def crossing(curve: list[Row], target: float, gmi: bool = False) -> Row:
         )
     if low is None or high is None:
         reasons.append("the interval reaches beyond the sweep")
-    result |= {"ebn0_db": estimate, "reason": "; ".join(reasons)}
+    result = result | {"ebn0_db": estimate, "reason": "; ".join(reasons)}
     result["ebn0_db_low"] = None if low is None else max(points[0][0], low - down)
     result["ebn0_db_high"] = None if high is None else min(points[-1][0], high + up)
     return result

@@ -5,7 +5,7 @@ from cdmagfa.report.summary import aligned, cell_text, varying, wrapped
 from cdmagfa.report.sweeps import best_predictions
 from cdmagfa.report.tables import ESTIMATION, Row, grouped
 
-_TARGETS, _MOST_BLOCKS = ("target_ber", "target_gmi"), 8
+_TARGETS, _MOST_BLOCKS = ("target_ber", "target_gmi", "target_bler"), 8
 _TITLES = ["detector", "system", "Eb/N0", "95 % interval", "behind the best", "behind its limit"]
 
 

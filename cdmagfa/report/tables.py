@@ -26,28 +26,44 @@ def _typed(names: str) -> dict[str, type]:
 
 ESTIMATION = ("pilots", "error_db")
 """Empty for a known channel."""
-POINT = (*_typed(_LEADING), *TRAILING, *ESTIMATION)
+_LATEST = "snr_db mimo:str"
+SPARSE = "sparsity penalty"
+"""The columns of a point that only the tables of sparse signals need."""
+POINT = (*_typed(_LEADING), *TRAILING, *ESTIMATION, *_typed(f"{_LATEST} {SPARSE}"))
 """The columns that say which point a row is about."""
 
 
 class Layout:
     """A table's columns, from words such as "stage:int ber". They hold floats unless marked.
 
-    The point's columns are put around `own`, unless that places them. Then come `added`,
-    `channels`, `newer`, the estimation and `newest`, which are empty where older work lacks them.
+    Columns are only ever added at the end, so each argument is one generation of them. The point's
+    columns are put around `own`, unless that places them. Then come `added`, `channels`, `newer`,
+    the estimation, `newest`, the SNR and MIMO size, and `latest`. Older work may lack all those.
     """
 
     def __init__(
-        self, name: str, own: str, added: str = "", newer: str = "", newest: str = ""
+        self,
+        name: str,
+        own: str,
+        added: str = "",
+        newer: str = "",
+        newest: str = "",
+        latest: str = "",
     ) -> None:
         self.name = name
         leading = {key: kind for key, kind in _typed(_LEADING).items() if key not in _typed(own)}
-        later = _typed(f"{added} channels:str {newer} {' '.join(ESTIMATION)} {newest}")
+        estimation = " ".join(ESTIMATION)
+        later = _typed(f"{added} channels:str {newer} {estimation} {newest} {_LATEST} {latest}")
         trailing = {key: type(default) for key, default in TRAILING.items()}
         self.columns = leading | _typed(own) | trailing | later
-        self.defaults: Row = TRAILING | {
-            key: "" if kind is str else None for key, kind in later.items()
-        }
+        self.defaults: Row = TRAILING | _empty(later | _typed(SPARSE))
+        """For the columns that a file may lack."""
+        self.blank: Row = _empty(self.columns) | self.defaults
+        """A row with nothing measured."""
+
+
+def _empty(columns: dict[str, type]) -> Row:
+    return {key: "" if kind is str else None for key, kind in columns.items()}
 
 
 def grouped(rows: Iterable[Row], *keys: str) -> dict[tuple, list[Row]]:
@@ -62,6 +78,9 @@ def is_matched(row: Row) -> bool:
     from cdmagfa.model.estimation import Estimation
     from cdmagfa.model.system import noise_variance
 
+    if row.get("sparsity") and row["sigma2"] is not None:
+        noise = row["beta"] * row["sparsity"] * 10 ** (-row["snr_db"] / 10)
+        return math.isclose(row["sigma2"], noise, rel_tol=1e-12)
     if row["sigma2"] is None or row["ebn0_db"] is None:
         return row["sigma2"] is None
     noise = noise_variance(row["ebn0_db"], CONSTELLATIONS[row["modulation"]])

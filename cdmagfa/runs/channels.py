@@ -39,7 +39,7 @@ def with_channels(config: Config, draft: Draft, stored: bool) -> tuple[Config, l
 def channel_notes(config: Config) -> list[str]:
     if config.channels:
         return [config.channels.reading]
-    if config.simulation.spreading == "gaussian" and not config.constellation.is_complex:
+    if config.channel(0).spreading == "gaussian" and not config.constellation.is_complex:
         return [
             f"With {config.modulation}, gaussian entries are real: this is not Rayleigh fading."
         ]

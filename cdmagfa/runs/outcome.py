@@ -52,8 +52,8 @@ class Outcome:
         return "\n\n".join(filter(None, [*blocks, "\n".join(map(wrapped, self.all_notes))]))
 
     def add_rows(self, table: str, rows: list[Row]) -> None:
-        defaults = self.plan.command.layout(table).defaults
-        self.tables.setdefault(table, []).extend(defaults | row for row in rows)
+        blank = self.plan.command.layout(table).blank
+        self.tables.setdefault(table, []).extend(blank | row for row in rows)
 
 
 def assemble(plan: Plan, record: Json, jobs: list[TableJob], graph: Graph) -> Outcome:
@@ -70,6 +70,8 @@ def assemble(plan: Plan, record: Json, jobs: list[TableJob], graph: Graph) -> Ou
         else:
             if job.has_rows:
                 outcome.add_rows(job.table, state.rows)
+            for table, rows in state.tables.items():
+                outcome.add_rows(table, rows)
             outcome.files |= state.files
             outcome.notes += state.notes
             outcome.warnings += state.warnings

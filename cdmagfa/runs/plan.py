@@ -13,8 +13,11 @@ from cdmagfa.config.load import Draft, Loaded, Override, Source, folder_name
 from cdmagfa.config.schema import Config
 from cdmagfa.engine.shard import Shard
 from cdmagfa.engine.work import Json
+from cdmagfa.history.transfer_names import former_names
 from cdmagfa.runs.channels import with_channels
+from cdmagfa.runs.coding import check_code, check_groups
 from cdmagfa.runs.estimation import with_estimation
+from cdmagfa.runs.mimo import with_mimo
 from cdmagfa.version import FORMAT_VERSION, NUMERICS
 
 
@@ -24,17 +27,32 @@ def load_config(
     """A config that the command of this name can run, or if it is `stored` merge."""
     command = COMMANDS[name]
     draft = Draft(source, overrides, command.defaults)
-    config, warnings = with_channels(with_estimation(draft.validate(), draft), draft, stored)
+    config = with_estimation(with_mimo(draft.validate(), draft), draft)
+    config, warnings = with_channels(config, draft, stored)
+    config = _without_extras(command, config, warnings)
+    warnings += check_code(config, draft) + check_groups(config)
     check_sweep(command, config, draft)
     warnings += check_modulation(config, draft)
     warnings += load_warnings(config, draft) if command.simulates else []
-    if config.wants_gmi and not command.gives_gmi:
-        config = config.without_gmi()
-        warnings.append(f"gfa {name} does not give the GMI; gfa theory and gfa simulate do")
     command.validate(config, draft)
     if command.simulates and not stored:
         check_reach(command.simulated(config), draft)
     return Loaded(config, folder_name(config, draft.overridden), warnings)
+
+
+def _without_extras(command: Command, config: Config, warnings: list[str]) -> Config:
+    """Leave out the measures that the command does not give, with a warning for each."""
+    others = "gfa theory and gfa simulate do"
+    if (config.code.rate or config.target_bler) and not command.takes_code:
+        warnings.append(f"gfa {command.name} does not take a code; {others}")
+        config = config.without_code()
+    if config.by_user and not command.splits_users:
+        warnings.append(f"gfa {command.name} does not give results by user; {others}")
+        config = config.model_copy(update={"by_user": False})
+    if config.wants_gmi and not command.gives_gmi:
+        warnings.append(f"gfa {command.name} does not give the GMI; {others}")
+        config = config.for_ber_alone()
+    return config
 
 
 @dataclass(frozen=True)
@@ -48,8 +66,10 @@ class Plan:
 
     @property
     def point_count(self) -> int:
-        sizes = len(self.config.simulation.chips) if self.command.simulates else 1
-        return len(points(self.config, self.command.takes_load)) * sizes
+        config, found = self.config, points(self.config, self.command.takes_load)
+        if not self.command.simulates:
+            return len(found)
+        return sum(len(config.sizes_for(point.size)) for point in found)
 
     def describe(self, kinds: set[str], shard: Shard) -> Json:
         """The record that is stored when a run starts."""
@@ -80,6 +100,6 @@ def _subjects(jobs: Iterable[TableJob]) -> dict[str, list[str]]:
 
 def _as_released(detector: Detector) -> Iterator[Detector]:
     """A Python transfer function went by another name in 1.0.0, and is still the same one."""
-    for name in detector.rule.transfer.former_names:
+    for name in former_names(detector.rule.transfer):
         renamed = replace(detector.rule.transfer, name=name)
         yield replace(detector, rule=replace(detector.rule, transfer=renamed))

@@ -7,6 +7,7 @@ import numpy as np
 
 from cdmagfa.model.arrays import Array, Coefficient
 from cdmagfa.model.reception import Codes
+from cdmagfa.model.system import System
 from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.normals import Normals
 
@@ -17,10 +18,20 @@ def noise_deviation(finite: FiniteSystem, symbols: Array) -> Coefficient:
     if not system.estimate:
         return math.sqrt(system.noise)
     noise, error = system.estimate
-    if not system.channel.is_white:
+    if finite.has_two_matrices:
         return math.sqrt(noise * (1 + error))
     energies = np.vecdot(symbols, symbols)[..., None]
     return np.sqrt(noise * (1 + error) + error / (finite.dimensions * finite.chips) * energies)
+
+
+def levelling_gains(system: System, unknown: Array) -> Array:
+    """For each matrix of a set with estimates, the factor that brings its noise to the set's mean.
+
+    `unknown` is S − Ŝ. A matrix has the noise σ0² + β e, where e is its columns' mean |S − Ŝ|².
+    """
+    assert system.estimate
+    errors = np.sum(abs(unknown) ** 2, axis=(1, 2), dtype=float) / unknown.shape[2]
+    return np.sqrt(system.noise / (system.estimate.noise + system.beta * errors))
 
 
 def estimated(true: Array, error: float, normals: Normals) -> tuple[Array, Array]:

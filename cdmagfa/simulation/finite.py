@@ -4,6 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cdmagfa.measures.intervals import Trial
+from cdmagfa.model.arrays import Array
+from cdmagfa.model.code import Code
 from cdmagfa.model.system import System, user_count
 
 _SINGLE_PRECISION_NOISE = 1e-5
@@ -19,6 +22,8 @@ class FiniteSystem:
     knows_norms: bool = False
     """Whether the receiver takes the columns' norms for known amplitudes."""
     gmi: bool = False
+    code: Code | None = None
+    by_user: bool = False
 
     @property
     def users(self) -> int:
@@ -38,6 +43,47 @@ class FiniteSystem:
         return self.frame_dimensions * self.system.constellation.bits
 
     @property
+    def vectors(self) -> int:
+        """The frames of one trial."""
+        return self.code.vectors if self.code else 1
+
+    @property
+    def repeats(self) -> int:
+        """The frames in a row that share one matrix."""
+        return self.code.vectors // self.code.fades if self.code else 1
+
+    @property
+    def trial(self) -> Trial:
+        vectors, channel = self.vectors, self.system.channel
+        sizes = self.users * vectors, self.frame_dimensions * vectors, self.frame_bits * vectors
+        burst = self.likely_burst * self.repeats
+        return Trial(self.users, *sizes, burst, channel.count, vectors // self.repeats)
+
+    @property
+    def group_amplitudes(self) -> Array | None:
+        """The amplitude of each group, if the users are grouped by that."""
+        return self.system.users.group_amplitudes
+
+    @property
+    def groups(self) -> int:
+        """Those that are measured apart: the amplitudes' values, or else a set's columns."""
+        if not self.by_user:
+            return 0
+        if self.group_amplitudes is not None:
+            return len(self.group_amplitudes)
+        return self.users if self.system.channel.count else 0
+
+    @property
+    def counts_users(self) -> bool:
+        """Whether sums are kept for each user, and not only for each frame."""
+        return bool(self.code or self.groups)
+
+    @property
+    def has_two_matrices(self) -> bool:
+        """Whether an estimate's error is drawn as a matrix. One that lasts is not just noise."""
+        return self.system.has_two_matrices or bool(self.system.estimate and self.repeats > 1)
+
+    @property
     def actual(self) -> System:
         """The system at the load K/N that its frames really have."""
         return replace(self.system, beta=self.users / self.chips)
@@ -51,7 +97,13 @@ class FiniteSystem:
 
     @property
     def normalises(self) -> bool:
-        return self.knows_norms and (self.users == 1 or not self.system.channel.has_unit_columns)
+        """Whether the receiver runs on unit columns, and takes their norms for amplitudes."""
+        rule, channel = self.system.rule, self.system.channel
+        has_density = channel.spreading in ("gaussian", "rayleigh")
+        may_be_singular = self.users > self.chips or not has_density
+        if not channel.has_unit_columns and rule.needs_unit_columns(may_be_singular):
+            return True
+        return self.knows_norms and (self.users == 1 or not channel.has_unit_columns)
 
     @property
     def needs_matrix(self) -> bool:

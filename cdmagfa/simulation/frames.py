@@ -9,7 +9,9 @@ import numpy as np
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.reception import Codes
 from cdmagfa.model.system import System
+from cdmagfa.simulation.estimates import noise_deviation
 from cdmagfa.simulation.finite import FiniteSystem
+from cdmagfa.simulation.normals import Normals
 from cdmagfa.simulation.stack import Stack
 
 
@@ -18,7 +20,7 @@ class Frames:
     """A batch, with one row per frame. Its holding gives S in the ways that its routes need."""
 
     sent: Array
-    """The index of each real dimension's level."""
+    """The index of each real dimension's level; or a sparse signal's x."""
     amplitudes: Array | None
     """a of each real dimension, or None at equal power."""
     noise: Array
@@ -27,18 +29,29 @@ class Frames:
     """S at hand."""
     probed: tuple[Codes, Array] | None = None
     """S as its products alone, and the y that they formed."""
+    levelled: "Callable[[], Frames] | None" = None
+    """For a matched receiver, if the noise differs by matrix: each frame scaled to equal noise."""
 
     @property
     def inputs(self) -> list[Array]:
         return [self.sent, self.noise] + ([] if self.amplitudes is None else [self.amplitudes])
 
+    def as_heard_by(self, system: System) -> "Frames":
+        return self.levelled() if self.levelled and system.levels_its_noise else self
+
 
 def draw_users(
-    finite: FiniteSystem, rng: np.random.Generator, frames: int, quick: bool = True
+    finite: FiniteSystem,
+    rng: np.random.Generator,
+    frames: int,
+    quick: bool = True,
+    amplitudes: Array | None = None,
 ) -> tuple[Array, Array | None]:
-    """The levels' indices and the amplitudes."""
+    """What is sent, and its amplitudes. Those are drawn too, unless they are given by matrix."""
     users, size = finite.system.users, finite.system.constellation.size
     shape, count = (frames, finite.frame_dimensions), frames * finite.frame_dimensions
+    if finite.system.sparse:
+        return finite.system.sparse.draw(rng, shape), None
     if size == 2 and not (quick and users.p_plus == 0.5):
         sent = (rng.random(shape) < users.p_plus).view(np.int8)
     else:
@@ -46,10 +59,35 @@ def draw_users(
         sent = random_bytes[:count].reshape(shape) & (size - 1)
     if users.equal_power:
         return sent, None
-    return sent, np.tile(users.amplitude.draw(rng, (frames, finite.users)), finite.dimensions)
+    if amplitudes is None:
+        amplitudes = users.amplitude.draw(rng, (frames // finite.repeats, finite.users))
+    return sent, np.tile(amplitudes.repeat(finite.repeats, axis=0), finite.dimensions)
+
+
+def draw_frames(
+    finite: FiniteSystem,
+    normals: Normals,
+    count: int,
+    axes: int,
+    unknown: Codes | None = None,
+    amplitudes: Array | None = None,
+) -> Frames:
+    """All but the matrices, for chip vectors of length `axes`. `unknown` is S − Ŝ."""
+    system = finite.system
+    sent, amplitudes = draw_users(finite, normals.rng, count, amplitudes=amplitudes)
+    shape = count, finite.dimensions * axes
+    if not system.estimate:
+        return Frames(sent, amplitudes, normals(shape, math.sqrt(system.noise)))
+    symbols, noise = symbols_of(system, sent.astype(np.float32), amplitudes), normals(shape)
+    noise *= noise_deviation(finite, symbols)
+    if unknown is not None:
+        noise += unknown.spread(symbols)
+    return Frames(sent, amplitudes, noise)
 
 
 def symbols_of(system: System, sent: Array, amplitudes: Array | None) -> Array:
-    """a b, from the levels' indices as floats."""
+    """x = a b, from what was sent, as floats."""
+    if system.sparse:
+        return sent
     levels = (2 * sent - (system.constellation.size - 1)) * system.constellation.half_spacing
     return levels if amplitudes is None else levels * amplitudes

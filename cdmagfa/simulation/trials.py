@@ -1,38 +1,54 @@
 """Simulating trials, for one detector or for several on the same frames."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from copy import deepcopy
-from functools import reduce
+from dataclasses import replace
+from functools import cache, lru_cache, reduce
 from operator import add
 
 import numpy as np
 
 from cdmagfa.errors import NumericalError
+from cdmagfa.measures import BER, GMI
+from cdmagfa.measures.base import Tally
+from cdmagfa.measures.ber import ErrorCounts
 from cdmagfa.model.arrays import Array
+from cdmagfa.model.information import window_for
+from cdmagfa.simulation.codewords import Codewords, rounds
+from cdmagfa.simulation.costs import costs_of
 from cdmagfa.simulation.counting import Counting
 from cdmagfa.simulation.detection import run_detector
 from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.frames import Frames
+from cdmagfa.simulation.holdings.base import Holding
 from cdmagfa.simulation.holdings.choice import holding_of
 from cdmagfa.simulation.normals import Normals
-from cdmagfa.simulation.statistics import Tally
+from cdmagfa.simulation.tallying import Tallying
+
+_PILOT_BITS, _MOST_PILOT_FRAMES = 4096, 512
+Responses = Sequence[float]
+"""ORC-PIC's gains."""
+
+
+def simulate(
+    finite: FiniteSystem, trials: int, rng: np.random.Generator, responses: Responses = ()
+) -> Tally:
+    """Each trial has its own matrices, symbols and noise."""
+    return _raising(*simulate_together([finite], trials, rng, [responses]))
 
 
 def count_errors(
-    finite: FiniteSystem, trials: int, rng: np.random.Generator, responses: Sequence[float] = ()
-) -> Tally:
-    """Simulate frames, each with its own code, symbols and noise."""
-    (outcome,) = count_errors_together([finite], trials, rng, [responses])
-    if isinstance(outcome, NumericalError):
-        raise outcome
-    return outcome
+    finite: FiniteSystem, trials: int, rng: np.random.Generator, responses: Responses = ()
+) -> ErrorCounts:
+    return BER.sums(simulate(finite, trials, rng, responses))
 
 
-def count_errors_together(
+def simulate_together(
     finites: Sequence[FiniteSystem],
     trials: int,
     rng: np.random.Generator,
-    responses_of_each: Sequence[Sequence[float]],
+    responses_of_each: Sequence[Responses],
 ) -> list[Tally | NumericalError]:
     """Several receivers on one draw of the frames. Each gets what it would get alone."""
     first = finites[0]
@@ -41,34 +57,86 @@ def count_errors_together(
     holdings = list(map(holding_of, finites))
     if len(finites) > 1 and not all(each.shares_frames for each in holdings):
         return [
-            count_errors_together([finite], trials, deepcopy(rng), [responses])[0]
+            simulate_together([finite], trials, deepcopy(rng), [responses])[0]
             for finite, responses in zip(finites, responses_of_each, strict=True)
         ]
-    compiled = holdings[0].is_compiled(trials)
+    compiled = costs_of(holdings[0]).is_compiled(trials)
     countings = [
-        Counting(each, each.route(compiled), tuple(responses))
-        for each, responses in zip(holdings, responses_of_each, strict=True)
+        Counting(each, each.route(compiled), responses, _scale_shifts(each.finite, responses))
+        for each, responses in zip(holdings, map(tuple, responses_of_each), strict=True)
     ]
+    return _run(countings, Normals(rng, compiled), trials)
+
+
+def _raising(outcome: Tally | NumericalError) -> Tally:
+    if isinstance(outcome, NumericalError):
+        raise outcome
+    return outcome
+
+
+def _batches(
+    holding: Holding, normals: Normals, trials: int
+) -> Iterator[tuple[Iterator[Frames], Codewords | None]]:
+    if holding.finite.code:
+        yield from ((each.batches, each) for each in rounds(holding, normals, trials))
+    else:
+        yield holding.batches(normals, trials), None
+
+
+def _run(countings: list[Counting], normals: Normals, trials: int) -> list[Tally | NumericalError]:
+    running = dict(enumerate(map(Tallying, countings)))
     outcomes: dict[int, Tally | NumericalError] = {}
-    for frames in holdings[0].batches(Normals(rng, compiled), trials):
-        for index, counting in enumerate(countings):
-            if not isinstance(so_far := outcomes.get(index), NumericalError):
+    for batches, codewords in _batches(countings[0].holding, normals, trials):
+        for frames in batches:
+            for index, tallying in list(running.items()):
                 try:
-                    tally = counting.tally(frames)
-                    outcomes[index] = tally if so_far is None else so_far + tally
+                    tallying.add(frames, codewords)
                 except NumericalError as error:
                     outcomes[index] = error.with_traceback(None)  # which would keep the frames
-        del frames  # so that two matrices are never held at once
-        if all(isinstance(each, NumericalError) for each in outcomes.values()):
-            break
-    return list(outcomes.values())
+                    del running[index]
+            del frames  # so that two matrices are never held at once
+            if not running:
+                return [outcomes[index] for index in sorted(outcomes)]
+    outcomes |= {index: each.total for index, each in running.items() if each.total}
+    return [outcomes[index] for index in sorted(outcomes)]
+
+
+def _scale_shifts(finite: FiniteSystem, responses: tuple[float, ...]) -> tuple[int, ...]:
+    if not finite.gmi:
+        return ()
+    return _piloted_shifts(replace(finite, code=None, by_user=False), responses)
+
+
+@lru_cache(maxsize=64)
+def _piloted_shifts(finite: FiniteSystem, responses: tuple[float, ...]) -> tuple[int, ...]:
+    """Where each stage's LLRs have their best scale, from a few frames of a fixed seed.
+
+    So all units of a point keep their losses at the same scales, with no word between them.
+    """
+    holding, stages = holding_of(finite), finite.stages + 1
+    trials = min(_MOST_PILOT_FRAMES, math.ceil(_PILOT_BITS / finite.frame_bits))
+    compiled = costs_of(holding).is_compiled(trials)
+
+    @cache
+    def mean_losses(shift: int) -> Array:
+        counting = Counting(holding, holding.route(compiled), responses, (shift,) * stages)
+        tally = _raising(*_run([counting], Normals(np.random.default_rng(0), compiled), trials))
+        return counting.observer.at_every_stage(GMI.sums(tally).values[0] / trials)
+
+    def shift_of(stage: int) -> int:
+        return window_for(lambda shift: mean_losses(shift)[stage])
+
+    try:
+        return tuple(map(shift_of, range(stages)))
+    except NumericalError:  # The run's own frames decide whether the point fails.
+        return ()
 
 
 def count_noise(
     finite: FiniteSystem,
     trials: int,
     rng: np.random.Generator,
-    responses: Sequence[float],
+    responses: Responses,
     signal_gain: Array,
     edges: Array,
 ) -> Array:
@@ -86,5 +154,5 @@ def count_noise(
                 counts[stage] += np.bincount(bins, minlength=counts.shape[1])
         return counts
 
-    normals = Normals(rng, holding.is_compiled(trials))
+    normals = Normals(rng, costs_of(holding).is_compiled(trials))
     return reduce(add, map(histograms, holding.batches(normals, trials)))

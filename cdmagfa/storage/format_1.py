@@ -1,7 +1,7 @@
 """Reading format 1 as if it were today's. Nothing here may ever change its meaning.
 
 Format 1 did not store how its work was cut or where it ended. Its units are marked, and the jobs
-then make those choices by `commands/jobs/released.py`.
+then make those choices by `history/format_1_rules.py`.
 """
 
 import json

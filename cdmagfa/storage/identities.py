@@ -13,9 +13,14 @@ from cdmagfa.model.system import System
 from cdmagfa.model.users import AmplitudeLaw, Discrete, Lognormal, Rician
 
 
-def channel_identity(system: System, ebn0_db: float, estimation: Estimation) -> Json:
+def channel_identity(
+    system: System, ebn0_db: float | None, snr_db: float | None, estimation: Estimation
+) -> Json:
     """What the random frames depend on. A load of 0 stands for one that is searched for."""
     users = system.users
+    if system.sparse:
+        own = {"snr_db": snr_db, "sparsity": system.sparse.sparsity, "beta": system.beta}
+        return own | system.channel.identity()
     always = {"ebn0_db": ebn0_db, "amplitude": _amplitude(users.amplitude), "p_plus": users.p_plus}
     return (
         always

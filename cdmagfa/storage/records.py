@@ -18,7 +18,7 @@ from cdmagfa.storage.unit_files import WORK, check_format
 
 BY_PRODUCT = "baselines"
 """The table that many commands write beside their own, and that any later run may replace."""
-SHARED_FILES = {f"{BY_PRODUCT}.csv", "required.csv"}
+SHARED_FILES = {f"{BY_PRODUCT}.csv", "required.csv", "users.csv"}
 
 
 class _Shape(BaseModel, strict=True):

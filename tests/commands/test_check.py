@@ -13,7 +13,7 @@ from support.codes import banded, gold, multipath_walsh
 import cdmagfa
 from cdmagfa.commands.jobs import check, compute
 from cdmagfa.errors import NumericalError
-from cdmagfa.simulation.holdings.base import Holding
+from cdmagfa.simulation.costs import Costs
 
 SOFT = {"detector": "soft-pic", "stages": 5, "jobs": 1}
 ON_FILE = "--channels H.npy --detector soft-pic --modulation qpsk --stages 5 --jobs 1 --no-plot"
@@ -52,7 +52,7 @@ def test_every_command_checks_in_shards_and_merges_with_no_file(gfa, monkeypatch
     for index in (0, 1):
         gfa(f"{line} --shard {index}/2 --out parts")
     Path("H.npy").unlink()
-    monkeypatch.setattr(Holding, "seconds_per_trial", 0.01)
+    monkeypatch.setattr(Costs, "seconds_per_trial", 0.01)
     gfa("merge parts --no-plot")
     assert said("parts", command) == said("whole", command)
 
@@ -70,7 +70,7 @@ def test_a_ber_too_low_to_count_is_said_to_be_unchecked():
 
 def test_a_simulation_out_of_reach_is_not_run_then_or_in_a_merge(gfa, monkeypatch):
     with monkeypatch.context() as slow:
-        slow.setattr(Holding, "seconds_per_trial", 0.3)
+        slow.setattr(Costs, "seconds_per_trial", 0.3)
         slow.setattr(compute, "errors", None)
         assert "out of reach" in gfa(f"theory {ON_FILE} --ebn0-db 8 --out o").stderr
     assert "out of reach" in gfa("merge o --no-plot").stderr

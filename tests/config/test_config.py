@@ -106,6 +106,7 @@ BOMB = "a0: &a0 [1, 1, 1]\n" + "".join(
             for bad in ("0:10:2", "2:10:2", "4:10:2", "-10:10:2", "[0:10:2]", "0:0:4", "10:0:-2")
         ),
         (HEAD.replace("0.5", "32:64"), 2, ["not a range"]),
+        (HEAD.replace("ebn0_db", "SNR"), 3, ["snr_db", "signal power over the noise power"]),
         (HEAD.replace("0.5", "32/0"), 2, ["users/chips"]),
         (HEAD.replace("0.5", "0.5/0.7"), 2, ["whole number"]),
         (HEAD + "simulation: {chips: 64/32}\n", 4, ["not a number"]),
@@ -113,10 +114,7 @@ BOMB = "a0: &a0 [1, 1, 1]\n" + "".join(
             (HEAD + bad, 4, ["beta = K/N"])
             for bad in ("K: 16", "users: 16", "num_users: 16", "simulation: {users: 16}")
         ),
-        *(
-            (HEAD.replace("ebn0_db", bad), 3, ["ebn0_db", "3.01 dB"])
-            for bad in ("snr_db", "SNR", "EsN0-dB")
-        ),
+        *((HEAD.replace("ebn0_db", bad), 3, ["ebn0_db", "3.01 dB"]) for bad in ("EsN0-dB",)),
         *(
             (HEAD.replace("8", bad), 3, ["highest value allowed is 100"])
             for bad in ("inf", ".inf", "[8, Inf]", "∞ dB")

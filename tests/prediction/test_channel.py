@@ -71,7 +71,7 @@ def test_a_singular_covariance_leaves_nan_only_in_the_matrices():
     result, arrays = channel("hard-pic", 0.3, 12)
     assert np.isfinite(arrays["G"][:4]).all()
     assert np.isnan(arrays["G"][-1, :-1]).all()
-    numeric = set(result) - {"detector", "modulation", "channels", "pilots", "error_db"}
+    numeric = set(result) - {"detector", "modulation", "channels", "mimo", "pilots", "error_db"}
     assert all(np.isfinite(result[column]).all() for column in numeric)
     assert "undetermined" in str(result)
 

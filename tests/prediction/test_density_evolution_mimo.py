@@ -10,6 +10,7 @@ from support.mimo import sized
 from support.systems import NEAR_FAR, RAYLEIGH, gray_ber, matched, mmse
 
 from cdmagfa.errors import NumericalError
+from cdmagfa.measures.ber import error_rates
 from cdmagfa.model.channels import RandomChannel
 from cdmagfa.model.custom_transfer import custom_transfer
 from cdmagfa.model.detectors import GenericRule
@@ -18,7 +19,6 @@ from cdmagfa.model.users import Discrete, Users
 from cdmagfa.prediction.density_evolution import density_evolution, evolve, responses
 from cdmagfa.prediction.integrals.staircase import staircase
 from cdmagfa.prediction.stationary import best_state
-from cdmagfa.simulation.statistics import error_rates
 from cdmagfa.simulation.trials import count_errors
 
 
@@ -99,7 +99,7 @@ def test_it_follows_the_simulation_of_16_qam_while_there_is_no_reaction(detector
     tally = count_errors(finite, 16, np.random.default_rng(1), responses(system, stages))
     measured = error_rates(tally, finite.frame_bits)
     for rate, predicted in zip(measured, evolve(system, stages), strict=True):
-        assert abs(rate.ber - predicted.ber) < 4 * rate.standard_error
+        assert abs(rate.value - predicted.ber) < 4 * rate.standard_error
 
 
 def test_orc_pic_does_not_know_the_correlation():

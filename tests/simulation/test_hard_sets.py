@@ -6,7 +6,7 @@ from scipy import sparse
 from support.mimo import own_frames
 
 import cdmagfa
-from cdmagfa.simulation.statistics import undrawn_allowance
+from cdmagfa.measures.intervals import Trial, undrawn_share
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -45,6 +45,9 @@ def test_no_stop_or_bound_rests_on_matrices_that_were_never_drawn(stop):
 
 
 def test_the_allowance_ends_once_all_are_surely_drawn():
+    def undrawn_allowance(trials, matrices):
+        return undrawn_share(trials, Trial(1, 1, 1, 1, set_size=matrices)) / 2
+
     assert undrawn_allowance(100, 1) == undrawn_allowance(100, 0) == 0
     assert undrawn_allowance(100, 1000) == pytest.approx(-np.log(0.025) / 200)
     assert 0 < undrawn_allowance(10_000, 1000) < 2e-4 and undrawn_allowance(11_000, 1000) == 0

@@ -16,14 +16,17 @@ from support.systems import pam
 
 import cdmagfa
 from cdmagfa.commands.jobs import compute
-from cdmagfa.model.information import best, losses
+from cdmagfa.measures import BER, GMI
+from cdmagfa.measures.gmi import best
+from cdmagfa.model.information import losses
+from cdmagfa.model.standard import Oamp
 from cdmagfa.report.tables import grouped
 from cdmagfa.simulation.counting import Counting
 from cdmagfa.simulation.holdings.at_hand import AtHand
 from cdmagfa.simulation.holdings.probed import MatrixFree, Packed
 from cdmagfa.simulation.normals import Normals
-from cdmagfa.simulation.statistics import information
-from cdmagfa.simulation.trials import count_errors
+from cdmagfa.simulation.tallying import Tallying
+from cdmagfa.simulation.trials import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 LINK = grouped(
@@ -58,7 +61,9 @@ def scalar_gmi(size, noise, belief=None):
 
 
 @pytest.mark.parametrize("point", LINK, ids=str)
-def test_the_ber_and_gmi_are_those_of_the_reference(point):
+def test_the_ber_and_gmi_are_those_of_the_reference(point, monkeypatch):
+    # The reference ran OAMP on the columns of a random matrix as they were drawn.
+    monkeypatch.setattr(Oamp, "needs_unit_columns", lambda *_: False)
     channel, chips, users, correlation, modulation, ebn0_db, pilots = point
     settings = {
         "modulation": modulation,
@@ -181,19 +186,34 @@ def test_every_route_keeps_its_counts_and_gives_numpys_losses(holding, spreading
     for compiled, gmi in [(True, False), (True, True), (False, True)]:
         own = holding(replace(finite, gmi=gmi))
         frames = own.frames(Normals(np.random.default_rng(1)), 40)
-        tallies.append(Counting(own, own.route(compiled)).tally(frames))
-    assert tallies[0] == tallies[1] and tallies[0].losses is None
-    np.testing.assert_allclose(tallies[1].losses, tallies[2].losses, rtol=2e-3)
+        tallying = Tallying(Counting(own, own.route(compiled)))
+        tallying.add(frames, None)
+        tallies.append(tallying.total)
+    assert BER.sums(tallies[0]) == BER.sums(tallies[1]) and "gmi" not in tallies[0].parts
+    np.testing.assert_allclose(GMI.sums(tallies[1]).values, GMI.sums(tallies[2]).values, rtol=2e-3)
+
+
+def many_runs(finite, trials, count):
+    """The last stage's GMI over all the runs, and the columns of each."""
+    rng = np.random.default_rng(1)
+    runs = [simulate(replace(finite, gmi=True), trials, rng) for _ in range(count)]
+    truth = GMI.columns(sum(runs[1:], runs[0]), finite.trial)[-1]["gmi"]
+    return truth, [GMI.columns(each, finite.trial)[-1] for each in runs]
 
 
 def test_the_error_bars_cover_the_truth():
-    finite = replace(sized(system_for("ep", "qpsk", 1, 5), 8, 1, "gaussian"), gmi=True)
-    rng = np.random.default_rng(1)
-    runs = [count_errors(finite, 400, rng).losses for _ in range(400)]
-    truth = information(sum(runs), 400 * 400, 16)[-1]["gmi"]
-    found = [information(each, 400, 16)[-1] for each in runs]
+    truth, found = many_runs(sized(system_for("ep", "qpsk", 1, 5), 8, 1, "gaussian"), 400, 400)
     covered = np.mean([abs(each["gmi"] - truth) < 1.96 * each["gmi_se"] for each in found])
     assert 0.92 < covered < 0.98
+    assert 0.93 < np.mean([each["gmi_low"] < truth < each["gmi_high"] for each in found]) < 0.99
+
+
+@pytest.mark.parametrize("ebn0_db", [14, 18])
+def test_the_interval_allows_for_bursts_when_few_frames_are_wrong(ebn0_db):
+    finite = sized(system_for("ep", "16-qam", 1, ebn0_db), 8, 4, "gaussian")
+    truth, found = many_runs(finite, 100, 150)
+    assert np.mean([abs(each["gmi"] - truth) < 1.96 * each["gmi_se"] for each in found]) < 0.9
+    assert np.mean([each["gmi_low"] < truth < each["gmi_high"] for each in found]) > 0.93
 
 
 RUN = "compare --detector bp,ml,sic --beta 0.5 --ebn0-db 0:2:6 --stages 1 --chips 8 --trials 24"
@@ -211,7 +231,7 @@ def test_it_shards_and_resumes_to_the_same_bytes_and_spares_the_plain_work(gfa, 
     assert "No GMI for ml: it gives no LLRs" in said and "for target_gmi 0.8" in said
     assert Path("o/compare_gmi_vs_ebn0.png").exists()
     for old, new in zip(before, table("o/simulate.csv"), strict=True):
-        assert new | dict.fromkeys(("gmi", "gmi_se", "llr_scale"), "") == old
+        assert new | dict.fromkeys(("gmi", "gmi_se", "llr_scale", "gmi_low", "gmi_high"), "") == old
         assert bool(new["gmi"]) == (new["detector"] != "ml")
     gfa(f"{RUN} --gmi --trials 9 --out parts --no-plot")
     for shard in (1, 0):

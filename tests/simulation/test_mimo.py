@@ -20,10 +20,12 @@ from support.mimo import (
 from support.packed import round_finely
 
 from cdmagfa.config.detectors import parse_detectors
+from cdmagfa.measures.ber import error_rates
 from cdmagfa.model.constellations import CONSTELLATIONS
 from cdmagfa.model.users import Users
 from cdmagfa.simulation import trials
 from cdmagfa.simulation.codes import complex_rows
+from cdmagfa.simulation.costs import Costs, costs_of
 from cdmagfa.simulation.counting import Counting
 from cdmagfa.simulation.detection import run_detector
 from cdmagfa.simulation.holdings.at_hand import AtHand
@@ -31,7 +33,6 @@ from cdmagfa.simulation.holdings.base import Holding
 from cdmagfa.simulation.holdings.choice import holding_of
 from cdmagfa.simulation.holdings.probed import MatrixFree, Packed
 from cdmagfa.simulation.normals import Normals
-from cdmagfa.simulation.statistics import error_rates
 from cdmagfa.simulation.trials import count_errors, count_noise
 
 
@@ -47,7 +48,7 @@ def spreading(request, monkeypatch):
 def uncompiled(monkeypatch):
     """Each kind of fused pass takes a second to compile. Other tests hold them to NumPy's."""
     for holding in (AtHand, MatrixFree, Packed):
-        monkeypatch.setattr(holding, "is_compiled", lambda *_: False)
+        monkeypatch.setattr(Costs, "is_compiled", lambda *_: False)
 
 
 def measured(finite, count):
@@ -186,7 +187,7 @@ def test_simulation_matches_the_reference(point, rows):
     _, rates = measured(sized(system, int(chips), 6, "gaussian"), int(rows[0]["trials"]) // 4)
     for row, rate in zip(rows, rates, strict=True):
         combined = math.hypot(rate.standard_error, float(row["ber_se"]))
-        assert abs(rate.ber - float(row["ber"])) < 4 * combined
+        assert abs(rate.value - float(row["ber"])) < 4 * combined
 
 
 @pytest.mark.parametrize("modulation", CONSTELLATIONS)
@@ -205,7 +206,7 @@ def test_one_user_has_the_gray_error_rates(uncompiled, modulation):
     ) * (2 / M / m)
     ser = 1 - (1 - 2 * (1 - 1 / M) * q_function(distance)) ** system.constellation.dimensions
     for rate, wrong in zip(rates, tally.symbol_errors, strict=True):
-        assert abs(rate.ber - ber) < 4 * rate.standard_error
+        assert abs(rate.value - ber) < 4 * rate.standard_error
         assert abs(wrong / count - ser) < 4 * (ser * (1 - ser) / count) ** 0.5
 
 
@@ -234,8 +235,8 @@ def test_a_converged_linear_rule_is_lmmse(uncompiled, modulation, users, ebn0_db
     }
     system = replace(system, rule=parse_detectors(rule)[0].rule)
     _, rates = measured(sized(system, 64, 30, "gaussian"), 1500)
-    assert rates[-1].ber == pytest.approx(rates[-5].ber, rel=0.01)
-    assert abs(rates[-1].ber - published) < 4 * math.hypot(rates[-1].standard_error, error)
+    assert rates[-1].value == pytest.approx(rates[-5].value, rel=0.01)
+    assert abs(rates[-1].value - published) < 4 * math.hypot(rates[-1].standard_error, error)
 
 
 def test_the_noise_of_one_user_is_counted_over_both_dimensions():
@@ -280,4 +281,4 @@ def test_one_matrix_at_a_time_fits_the_stated_memory(detector, spreading, chips)
     count_errors(finite, 2 * holding.batch, np.random.default_rng(1))
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert holding.batch * holding.code_bytes < peak < holding.memory
+    assert holding.batch * holding.code_bytes < peak < costs_of(holding).memory

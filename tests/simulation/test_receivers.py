@@ -11,10 +11,11 @@ from support.packed import drawn_matrices
 import cdmagfa
 from cdmagfa.api import outputs
 from cdmagfa.kernels.trees import depth
+from cdmagfa.measures import BER
 from cdmagfa.simulation.holdings.at_hand import AtHand
 from cdmagfa.simulation.holdings.probed import Packed
 from cdmagfa.simulation.packed import PackedCodes
-from cdmagfa.simulation.trials import count_errors_together
+from cdmagfa.simulation.trials import simulate_together
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SOFT = WHITENED["whitened-soft"]
@@ -118,7 +119,9 @@ def test_a_written_out_matrix_is_that_of_the_other_detectors(
         )
         for each in ("soft-pic", late, "lmmse", "ep")
     ]
-    pic, rule, lmmse, ep = count_errors_together(finites, 300, np.random.default_rng(1), [()] * 4)
+    pic, rule, lmmse, ep = map(
+        BER.sums, simulate_together(finites, 300, np.random.default_rng(1), [()] * 4)
+    )
     assert (pic.errors[0], pic.worst[0]) == pytest.approx((rule.errors[0], rule.worst[0]), abs=1)
     assert lmmse.squares[0] == ep.squares[0] < pic.squares[0]
 

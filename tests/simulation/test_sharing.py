@@ -7,7 +7,7 @@ from cdmagfa.simulation.holdings.at_hand import AtHand
 from cdmagfa.simulation.holdings.base import Holding
 from cdmagfa.simulation.holdings.choice import holding_of
 from cdmagfa.simulation.holdings.probed import MatrixFree, Packed
-from cdmagfa.simulation.trials import count_errors, count_errors_together
+from cdmagfa.simulation.trials import simulate, simulate_together
 
 DIVERGING = {"transfer": "tanh", "field_memory": 1e6}
 
@@ -29,14 +29,14 @@ def test_shared_frames_give_each_detector_its_own_result(monkeypatch, spreading,
         for name, sigma2 in receivers
     ]
     assert type(holding_of(finites[0])) is method
-    outcomes = count_errors_together(finites, 10, np.random.default_rng(1), [GAINS] * 4)
+    outcomes = simulate_together(finites, 10, np.random.default_rng(1), [GAINS] * 4)
     with pytest.raises(NumericalError, match=f"{outcomes.pop(1)}$"):
-        count_errors(finites.pop(1), 10, np.random.default_rng(1))
-    assert outcomes == [count_errors(each, 10, np.random.default_rng(1), GAINS) for each in finites]
+        simulate(finites.pop(1), 10, np.random.default_rng(1))
+    assert outcomes == [simulate(each, 10, np.random.default_rng(1), GAINS) for each in finites]
     assert outcomes[0].trials == 10
 
 
 def test_other_channels_cannot_share_frames():
     finites = [sized(system_for("bp", "bpsk", 0.5, ebn0_db), 32, 4) for ebn0_db in (5, 6)]
     with pytest.raises(ValueError, match="differ only in the receiver"):
-        count_errors_together(finites, 10, np.random.default_rng(1), [(), ()])
+        simulate_together(finites, 10, np.random.default_rng(1), [(), ()])

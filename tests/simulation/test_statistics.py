@@ -8,24 +8,24 @@ from hypothesis import strategies as st
 from support import system_of
 
 import cdmagfa
-from cdmagfa.simulation.statistics import Tally, error_rates, z_score
+from cdmagfa.measures.ber import BER, ErrorCounts, error_rates
 from cdmagfa.simulation.trials import FiniteSystem, count_errors
 
 
 def tally_of(*stages):
-    return Tally.of(np.array(stages), np.sum(stages, axis=1), np.zeros(len(stages)))
+    return ErrorCounts.of(np.array(stages), np.sum(stages, axis=1), np.zeros(len(stages)))
 
 
 @given(st.lists(st.integers(0, 50), min_size=2, max_size=30), st.data())
 def test_tallies_add_up_to_the_spread_between_frames(frames, data):
     cut = data.draw(st.integers(1, len(frames) - 1))
     (rate,) = error_rates(tally_of(frames[:cut]) + tally_of(frames[cut:]), 50)
-    assert rate.ber == pytest.approx(np.mean(frames) / 50)
+    assert rate.value == pytest.approx(np.mean(frames) / 50)
     if len(set(frames)) > 1:
         assert rate.standard_error == pytest.approx(
             np.std(frames, ddof=1) / len(frames) ** 0.5 / 50
         )
-    assert 0 <= rate.low <= rate.ber <= rate.high <= 1
+    assert 0 <= rate.low <= rate.value <= rate.high <= 1
     assert rate.low < rate.high
 
 
@@ -33,7 +33,7 @@ def test_tallies_add_up_to_the_spread_between_frames(frames, data):
 def test_intervals_cover_the_true_rate(beta, ebn0_db):
     finite = FiniteSystem(system_of("soft-pic", beta, ebn0_db), 256, 4)
     tallies = [count_errors(finite, 100, np.random.default_rng(seed)) for seed in range(400)]
-    truth = [rate.ber for rate in error_rates(sum(tallies[1:], tallies[0]), finite.users)]
+    truth = [rate.value for rate in error_rates(sum(tallies[1:], tallies[0]), finite.users)]
     covered = [
         [
             rate.low <= ber <= rate.high
@@ -99,14 +99,18 @@ def test_no_errors_give_an_upper_bound_that_allows_for_bursts():
     clean = [0] * 1000
     (independent,) = error_rates(tally_of(clean), 100)
     _, after_bursts = error_rates(tally_of([20] * 10 + clean[10:], clean), 100)
-    assert (independent.ber, independent.low) == (0, 0)
+    assert (independent.value, independent.low) == (0, 0)
     assert independent.high == pytest.approx(-np.log(0.025) / 1e5, rel=0.01)
     assert after_bursts.high == pytest.approx(20 * independent.high, rel=0.02)
 
 
 def test_z_stays_meaningful_without_errors():
-    assert z_score(0, 10**6, 0.0, 1e-12, 1e-14) == pytest.approx(-1e-3)
-    assert z_score(0, 10**6, 0.0, 1e-4, 0.0) == pytest.approx(-10, rel=1e-3)
+    assert BER.z_score({"errors": 0, "bits": 10**6, "ber": 0.0}, 1e-12, 1e-14) == pytest.approx(
+        -1e-3
+    )
+    assert BER.z_score({"errors": 0, "bits": 10**6, "ber": 0.0}, 1e-4, 0.0) == pytest.approx(
+        -10, rel=1e-3
+    )
 
 
 def test_a_tolerance_stops_early_or_warns():

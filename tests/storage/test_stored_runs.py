@@ -13,7 +13,7 @@ from cdmagfa.commands.jobs import critical, simulation
 from cdmagfa.commands.jobs import gfa as gfa_jobs
 from cdmagfa.engine import call
 from cdmagfa.runs.plan import load_config
-from cdmagfa.simulation.holdings.base import Holding
+from cdmagfa.simulation.costs import Costs
 from cdmagfa.version import NUMERICS
 
 STORED = {f"{path.parent.name}/{path.name}": path for path in sorted(DATA.glob("format-*/*"))}
@@ -21,7 +21,7 @@ STORED = {f"{path.parent.name}/{path.name}": path for path in sorted(DATA.glob("
 
 def change_every_rule(monkeypatch):
     """What a later release might do to the cuts, rounds, stopping rule and numerics."""
-    monkeypatch.setattr(Holding, "seconds_to_share", 0.7)
+    monkeypatch.setattr(Costs, "seconds_to_share", 0.7)
     monkeypatch.setattr(simulation, "_SMALLEST_UNIT", 3)
     monkeypatch.setattr(simulation.Stopping, "reason", lambda *arguments: "")
     monkeypatch.setattr(gfa_jobs.GfaJob, "_first_round", lambda job: (1000, 5))
@@ -104,7 +104,7 @@ def test_only_the_work_that_changed_since_its_release_has_new_numerics(gfa):
     assert "undrawn" in gfa("merge o --no-plot").stderr
     config = json.loads((stored / "compare.json").read_text())["config"]
     jobs = simulation.simulation_jobs(load_config("compare", config, stored=True).config)
-    revised = {job.point.detector for job in jobs if job.numerics_name != "simulation"}
+    revised = {job.point.detector for job in jobs if "revised" in job.revisions}
     assert revised == {"ep"} and NUMERICS["simulation"] == 3 < NUMERICS["simulation.revised"]
 
 

@@ -13,7 +13,8 @@ from cdmagfa.commands.jobs.simulation import SimulationJob, simulation_jobs
 from cdmagfa.config.schema import Config
 from cdmagfa.engine.work import Finished, Job, Json, Pending, Unit, Work
 from cdmagfa.model.arrays import Array
-from cdmagfa.report.tables import ESTIMATION, POINT
+
+_POINT_ARRAYS = ("detector", "beta", "ebn0_db", "sigma2", "modulation", "correlation", "chips")
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class ChannelSampleJob(GfaJob):
     replicate = staticmethod(compute.channel_replicate)
     arrays_per_stage = 14
     relative_cost = 4
+    _wanted = ()
 
     def settings(self) -> Json:
         return self.simulation.settings()
@@ -56,8 +58,8 @@ class NoiseJob(Job):
         return [self.theory.subject]
 
     @property
-    def is_revised(self) -> bool:
-        return self.theory.simulation.is_revised
+    def revisions(self) -> tuple[str, ...]:
+        return self.theory.simulation.revisions
 
     def _name(self, work: Work, first: int, count: int) -> str:
         """After the sample that gave k̂. In format 1, its size fixed its replicates."""
@@ -128,7 +130,7 @@ class ChannelJob(PointJob):
         arrays |= {"G_se": error["G"], "Gamma_se": error["Gamma"], "noise_edges": edges}
         arrays["density_theory"] = _density(mean["histogram"], edges)
         arrays["density_simulation"] = _density(simulated, edges)
-        for key in (*(key for key in POINT if key not in ESTIMATION), "chips"):
+        for key in _POINT_ARRAYS:
             arrays[key] = np.array(rows[0][key])
         notes = []
         if (unknown := np.isnan(mean["G"]).any(axis=1)).any():

@@ -1,22 +1,21 @@
 """Holding the theory of a file's matrices against a simulation of them."""
 
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import cast
+from dataclasses import dataclass, replace
+from typing import NamedTuple, cast
 
-from cdmagfa.commands.jobs.points import PointJob, TableJob
-from cdmagfa.commands.jobs.simulation import SimulationJob, counts_of, simulation_job
-from cdmagfa.config.schema import Config
+from cdmagfa.commands.jobs.points import Point, PointJob, TableJob, points
+from cdmagfa.commands.jobs.simulation import SimulationJob, simulation_job
+from cdmagfa.commands.jobs.states import theory_job
+from cdmagfa.config.detectors import parse_detectors
+from cdmagfa.config.schema import MATCHED, Config
 from cdmagfa.engine.work import Finished, Json, Unit, Work
 from cdmagfa.errors import NumericalError
+from cdmagfa.measures import BER
 from cdmagfa.model.matrix_set import MatrixSet
 
 _SECONDS_IN_ALL, _SECONDS_EACH, _MOST_BITS, _FEWEST_FRAMES = 5.0, 1.0, 4_000_000, 5
 _OFF, _NEAR = 1.5, 2.0  # The simulated interval is beyond this factor of the theory, or within it.
-_WARNING = (
-    "the large-system theory is far off on these channels, at {} of {} points. For {} it gives "
-    "{:.2e} at stage {stage}, and a simulation {ber:.2e} ± {ber_se:.0e}. Trust the simulation"
-)
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,7 @@ class ShortSimulationJob(SimulationJob):
 
     def _affordable(self) -> int:
         finite, (count, chips, _) = self.finite, cast(MatrixSet, self.finite.system.channel).shape
-        order, each = finite.frame_dimensions, self.holding.seconds_per_trial
+        order, each = finite.frame_dimensions, self.costs.seconds_per_trial
         # The eigenbasis of a lone matrix is kept for the whole sweep.
         inverses = min(count, finite.system.rule.cost(finite.stages).matrix_inverses)
         prepare = 1e-9 * order * (15 * chips + 0.02 * inverses * order * (chips + order))
@@ -37,7 +36,10 @@ class ShortSimulationJob(SimulationJob):
         if trials < _FEWEST_FRAMES:
             work.gather([Unit("none 0+0", dict, (), 0)])  # A choice is stored only beside a unit.
             return Finished([])
-        return self._finish(counts_of(work.gather([self.unit(0, 0, trials)])[0]), {"precise": True})
+        work.gather([self.unit(0, 0, trials)])
+        return self._finish(
+            self._read(work, [(0, trials)]), self.finite.trial, {"precise": True}, []
+        )
 
 
 @dataclass(frozen=True)
@@ -47,45 +49,91 @@ class CheckJob(TableJob):
     table = kind = "check"
     has_rows = False
 
-    def identity(self) -> list[Json]:
-        return []  # The other jobs tell experiments apart.
+    def identity(self) -> list[str]:
+        return (
+            [] if self.beside is None else ["baselines"]
+        )  # The other jobs tell experiments apart.
 
     def evaluate(self, work: Work) -> Finished:
         with suppress(NumericalError):
             work.need(*self.simulations, *self.predictions)  # So that all start at once.
         misses, warnings = [], []
         for job, simulation in zip(self.predictions, self.simulations, strict=True):
-            predicted, simulated = [], []
+            name, predicted, simulated = job.point.measure.name, [], []
             with suppress(NumericalError):  # A simulation that fails must not fail the theory.
-                predicted = [max(row["ber"], 1e-300) for row in work.need(job)[0].rows]
+                predicted = [max(row[name], 1e-300) for row in work.need(job)[0].rows]
                 simulated = work.need(simulation)[0].rows
-            stages = list(zip(predicted, simulated, strict=False))
-            near = (row["ber_high"] / _NEAR <= p <= row["ber_low"] * _NEAR for p, row in stages)
-            if off := [(gap, job.point, *each) for each in stages if (gap := _gap(*each)) > _OFF]:
-                misses.append(max(off, key=lambda miss: miss[0]))
-            elif predicted and not (stages and all(near)):
+            stages = [_Stage(job.point, *each) for each in zip(predicted, simulated, strict=False)]
+            if off := [stage for stage in stages if stage.gap > _OFF]:
+                misses.append(max(off, key=lambda stage: stage.gap))
+            elif predicted and not (stages and all(stage.is_near for stage in stages)):
                 why = "counts too few errors to tell" if stages else "is out of reach"
                 warnings.append(f"{job.point}: the theory is unchecked, since a simulation {why}")
         if misses:
-            _, point, ber, row = max(misses, key=lambda miss: miss[0])
-            warnings.append(_WARNING.format(len(misses), len(self.predictions), point, ber, **row))
-        return Finished([], warnings=warnings)
+            worst = max(misses, key=lambda stage: stage.gap)
+            warnings.append(
+                f"{self._verdict(work)} on these channels, at {len(misses)} of "
+                f"{len(self.predictions)} points. {worst}. Trust only a simulation here"
+            )
+        return Finished([], warnings=warnings, value=bool(misses))
+
+    def _verdict(self, work: Work) -> str:
+        if self.beside is None:
+            return "the large-system theory is far off"
+        if any(other.value for other in work.need(*self.beside)):
+            return "the baselines fail as well"
+        return "the baselines, which are large-system theory, are far off"
 
     def __str__(self) -> str:
         return "the check of the theory"
 
 
-def _gap(predicted: float, row: Json) -> float:
-    """The factor by which the simulated interval misses. A few wrong frames may be bad luck."""
-    above = row["ber_low"] / predicted if row["frame_errors"] >= _FEWEST_FRAMES else 0.0
-    return max(above, predicted / row["ber_high"])
+class _Stage(NamedTuple):
+    point: Point
+    predicted: float
+    simulated: Json
+
+    @property
+    def gap(self) -> float:
+        """The factor by which the simulated interval misses. A few wrong frames may be bad luck."""
+        low, high = self.point.measure.limits(self.simulated)
+        wrong_frames = self.simulated["frame_errors" if self.point.measure is BER else "trials"]
+        above = low / self.predicted if wrong_frames >= _FEWEST_FRAMES else 0.0
+        return max(above, self.predicted / high)
+
+    @property
+    def is_near(self) -> bool:
+        low, high = self.point.measure.limits(self.simulated)
+        return high / _NEAR <= self.predicted <= low * _NEAR
+
+    def __str__(self) -> str:
+        measure, row = self.point.measure, self.simulated
+        return (
+            f"For {self.point} the theory gives {self.predicted:.2e} at stage {row['stage']}, and "
+            f"a simulation {row[measure.name]:.2e} ± {measure.error(row):.0e}"
+        )
 
 
 def check_jobs(config: Config, theory: list[PointJob], simulated: bool = False) -> list[CheckJob]:
     """One for a file, or none. If the run has `simulated` these points anyway, that serves."""
     if not (config.channels and theory):
         return []
-    seconds = min(_SECONDS_EACH, _SECONDS_IN_ALL / len(theory))
-    full = (simulation_job(config, job.point, *config.simulation.chips) for job in theory)
-    jobs = (job if simulated else ShortSimulationJob(**vars(job), seconds=seconds) for job in full)
+    (chips,) = config.simulation.chips
+    if simulated:
+        jobs = [simulation_job(config, job.point, chips) for job in theory]
+    else:
+        seconds, plain = min(_SECONDS_EACH, _SECONDS_IN_ALL / len(theory)), config.without_code()
+        full = (simulation_job(plain, job.point, chips) for job in theory)
+        jobs = [ShortSimulationJob(**vars(job), seconds=seconds) for job in full]
     return [CheckJob(tuple(theory), tuple(jobs))]
+
+
+def baseline_checks(config: Config, beside: tuple[CheckJob, ...] | None = None) -> list[CheckJob]:
+    """OAMP stands in for the optimal detector, whose fixed points it shares."""
+    if not config.channels:
+        return []
+    detectors = parse_detectors(["lmmse", "oamp"] if config.sparsity else ["zf", "lmmse", "oamp"])
+    update = {"detector": detectors, "sigma2": [MATCHED], "stages": 5}
+    own = config.for_ber_alone().model_copy(update=update)
+    jobs = [theory_job(own, p, method) for p in points(own) for method in p.system.predictions]
+    return [replace(job, beside=beside) for job in check_jobs(own, jobs)]

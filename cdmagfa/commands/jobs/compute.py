@@ -5,19 +5,22 @@ take, and most processes need only one of them.
 """
 
 import math
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from cdmagfa.engine.work import Json
+from cdmagfa.measures.base import Tally
+from cdmagfa.measures.scales import rounded
 from cdmagfa.model.arrays import Array
+from cdmagfa.model.information import window_for
 from cdmagfa.model.system import System
 from cdmagfa.simulation import trials
 from cdmagfa.simulation.finite import FiniteSystem
-from cdmagfa.simulation.statistics import Tally
 
 
 @lru_cache(maxsize=64)
@@ -42,19 +45,8 @@ def _frame_generator(seed: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(seed))  # NumPy's fastest
 
 
-def _rounded(losses: Array) -> list[Any]:
-    """To the digits that the spread of the largest frames needs, which halves the stored text."""
-    return np.reshape([float(f"{each:.10g}") for each in losses.flat], losses.shape).tolist()
-
-
-def _stored(tally: Tally) -> Json:
-    counts = {key: value for key, value in vars(tally).items() if key != "losses"}
-    return counts if tally.losses is None else counts | {"losses": _rounded(tally.losses)}
-
-
 def errors(finite: FiniteSystem, count: int, seed: int) -> Json:
-    rng = _frame_generator(seed)
-    return _stored(trials.count_errors(finite, count, rng, _responses(finite)))
+    return trials.simulate(finite, count, _frame_generator(seed), _responses(finite)).stored()
 
 
 def errors_together(calls: list[tuple[FiniteSystem, int, int]]) -> list[Json]:
@@ -62,8 +54,8 @@ def errors_together(calls: list[tuple[FiniteSystem, int, int]]) -> list[Json]:
     finites, (_, count, seed) = [finite for finite, _, _ in calls], calls[0]
     rng, responses = _frame_generator(seed), [_responses(finite) for finite in finites]
     return [
-        _stored(tally) if isinstance(tally, Tally) else {"failed": str(tally)}
-        for tally in trials.count_errors_together(finites, count, rng, responses)
+        tally.stored() if isinstance(tally, Tally) else {"failed": str(tally)}
+        for tally in trials.simulate_together(finites, count, rng, responses)
     ]
 
 
@@ -99,8 +91,19 @@ def density_evolution(system: System, stages: int, gmi: bool) -> Json:
 
 def _curve(stages: Iterable[Any], gmi: bool) -> Json:
     """Each stage is let go in turn, since the GFA's hold its whole sample."""
-    rows = [(s.ber, s.ser, s.overlap, *([_rounded(s.losses())] if gmi else [])) for s in stages]
-    return dict(zip(("ber", "ser", "overlap", "losses"), zip(*rows, strict=True), strict=False))
+    curve: dict[str, list[Any]] = defaultdict(list)
+    for stage in stages:
+        found = {"ber": stage.ber, "ser": stage.ser, "overlap": stage.overlap}
+        for key, value in (found | (_placed(stage.losses) if gmi else {})).items():
+            curve[key].append(value)
+    return dict(curve)
+
+
+def _placed(losses_at: Callable[[int], Array]) -> Json:
+    """The GMI's losses, at the scales around the best one."""
+    losses_at = cache(losses_at)
+    shift = window_for(losses_at)
+    return {"losses": rounded(losses_at(shift)), "shifts": shift}
 
 
 def stationary(system: System) -> Json:
@@ -124,7 +127,11 @@ def baseline_losses(system: System) -> Json:
 
     system = system.in_the_limit()
     noises = effective_noises(replace(system, sigma2=system.noise))
-    return {name: _rounded(scalar_losses(system, noise)) for name, noise in noises.items()}
+    placed = {
+        name: _placed(partial(scalar_losses, system, noise)) for name, noise in noises.items()
+    }
+    shifts = {name: each["shifts"] for name, each in placed.items()}
+    return {name: each["losses"] for name, each in placed.items()} | {"shifts": shifts}
 
 
 def dynamic_threshold(system: System, horizon: int, seed: int | None) -> Json:

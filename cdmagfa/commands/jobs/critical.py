@@ -5,11 +5,12 @@ import statistics
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from cdmagfa.commands.jobs import compute, released
+from cdmagfa.commands.jobs import compute
 from cdmagfa.commands.jobs.points import OneUnitJob, Point, PointJob, points, reference_points
 from cdmagfa.commands.jobs.states import evolution_cost
 from cdmagfa.config.schema import Config
 from cdmagfa.engine.work import Finished, Json, Unit, Work, stream
+from cdmagfa.history import format_1_rules
 from cdmagfa.model.system import noise_variance
 from cdmagfa.model.transfer import SIGN, TANH
 from cdmagfa.report.tables import Row
@@ -20,7 +21,8 @@ _SOLVES = 12
 
 def _row(point: Point, kind: str, low: float, high: float, stages: int | None = None) -> Row:
     loads = {"beta": (low + high) / 2, "beta_low": low, "beta_high": high}
-    return point.columns() | {"kind": kind, **loads, "stages": stages}
+    snr_db = point.snr_at(loads["beta"])
+    return point.columns() | {"kind": kind, **loads, "stages": stages, "snr_db": snr_db}
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class DynamicThresholdJob(PointJob):
         system = self.point.system
         seeds: list[int | None] = [None]
         if system.rule.reaction != "cancelled":  # Otherwise density evolution is exact.
-            wanted = released.SEARCHES if work.stored_format == 1 else _REPLICATES
+            wanted = format_1_rules.SEARCHES if work.stored_format == 1 else _REPLICATES
             searches = work.choose("searches", lambda: wanted)
             seeds = [stream(self.seed, self.kind, self.point.channel, i) for i in range(searches)]
         cost = 0.3, (self.horizon + 50) << 18

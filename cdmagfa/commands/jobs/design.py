@@ -17,6 +17,7 @@ from cdmagfa.config.schema import Config
 from cdmagfa.config.values import Problem
 from cdmagfa.engine.work import Finished, Job, Json, Unit, Work, digest, stream
 from cdmagfa.errors import NumericalError, RunError
+from cdmagfa.history import revisions
 from cdmagfa.model.detectors import BUILT_IN, GenericRule
 from cdmagfa.model.matrix_set import MatrixSet
 from cdmagfa.model.transfer import TRANSFERS
@@ -64,16 +65,20 @@ class SearchJob(TableJob):
         config, sizes = self.config, self.config.simulation
         beliefs = [[each.channel, each.receiver["sigma2"]] for each in self.points]
         rule = [config.design.transfer, config.design.memory, config.stages, config.users.known]
-        newer = ["inverses"] * config.design.inverses + ["norms"] * (sizes.column_norms == "known")
+        newer = ["inverses"] if config.design.inverses else []
+        if sizes.column_norms == "known":
+            newer.append("norms")
+        if config.mimo:
+            newer.append(" ".join(map(str, config.mimo)))
         return [beliefs, rule + newer, sizes.chips, sizes.spreading, config.seed]
 
     @property
-    def is_revised(self) -> bool:
+    def revisions(self) -> tuple[str, ...]:
         """Its rules are scored by simulation."""
         cases = self.goal.held_out
         rule = stand_in(self.config).rule
         scored = (replace(case, system=replace(case.system, rule=rule)) for case in cases)
-        return any(is_small(case) and holding_of(case).is_revised for case in scored)
+        return revisions.of_simulations(holding_of(case) for case in scored if is_small(case))
 
     def _unit(self, index: int) -> Unit:
         goal = self.goal
@@ -170,12 +175,14 @@ class JudgingJob(TableJob):
 
     def _references(self) -> Sequence[TableJob]:
         config = self.search.config
-        names = REFERENCES + INVERTING * bool(config.design.inverses or config.channels)
+        names = REFERENCES + (INVERTING if config.design.inverses or config.channels else ())
         detectors = [Detector(name, BUILT_IN[name]) for name in names]
         for given in config.detector:
             if given not in detectors:
                 taken = given.name in (DESIGNED, *names)
-                detectors.append(Detector(given.name + " (given)" * taken, given.rule))
+                detectors.append(
+                    Detector(f"{given.name} (given)" if taken else given.name, given.rule)
+                )
         return self.measure(detectors)
 
     def evaluate(self, work: Work) -> Finished:
@@ -236,7 +243,7 @@ def stand_in(config: Config) -> Detector:
 
 
 def search_job(config: Config) -> SearchJob:
-    plain = config.without_gmi().model_copy(
+    plain = config.for_ber_alone().model_copy(
         update={"detector": [Detector(DESIGNED, BUILT_IN["bp"])]}
     )
     training, held_out = (

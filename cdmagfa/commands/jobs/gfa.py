@@ -8,13 +8,15 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from cdmagfa.commands.jobs import compute, released
+from cdmagfa.commands.jobs import compute
 from cdmagfa.commands.jobs.cuts import power_of_two_below
 from cdmagfa.commands.jobs.points import Point, PointJob
 from cdmagfa.config.schema import Config
 from cdmagfa.engine.work import Finished, Json, Unit, Work, stream
+from cdmagfa.history import format_1_rules
+from cdmagfa.measures import gmi
+from cdmagfa.measures.intervals import over_replicates
 from cdmagfa.model.arrays import Array
-from cdmagfa.model.information import best
 from cdmagfa.prediction.spectrum import gfa_nodes, needs_spectrum
 
 _FIRST_SIZE, _REPLICATES = 1 << 13, 32
@@ -27,11 +29,7 @@ _QUADRATURE_ERROR = 1e-7
 
 def mean_and_error(replicates: list[Json], key: str) -> tuple[Array, Array]:
     """The mean of independent replicates, and its standard error."""
-    values = np.array([replicate[key] for replicate in replicates], float)
-    # Scaled, because the square of a BER of 1e-200 underflows.
-    scale = np.abs(values).max(axis=0)
-    spread = (values / np.where(scale > 0, scale, 1)).std(axis=0, ddof=1) * scale
-    return values.mean(axis=0), spread / math.sqrt(len(values))
+    return over_replicates(np.array([replicate[key] for replicate in replicates], float))
 
 
 class Round(NamedTuple):
@@ -91,8 +89,13 @@ class GfaJob(PointJob):
         seconds = (stages + 1) * (self.relative_cost * size * per_user + 5e-10 * short_vectors)
         memory = Unit.memory + size * self._bytes_per_user(stages) + 8 * short_vectors
         name = f"replicate {index} of {size}{round_.suffix}{self.point.suffix}"
-        arguments = system, stages, size, seed, *[True] * self.point.gmi
+        arguments = (system, stages, size, seed, *self._wanted)
         return Unit(name, type(self).replicate, arguments, seconds, memory)
+
+    @property
+    def _wanted(self) -> tuple[bool, ...]:
+        """The further arguments of a replicate: what to measure beyond the BER."""
+        return (self.point.gmi,)
 
     def _first_round(self) -> Round:
         return Round(_FIRST_SIZE, _REPLICATES)
@@ -125,7 +128,7 @@ class GfaJob(PointJob):
 
     def _released_round(self, done: Round | None, errors: Array) -> tuple[int, int] | None:
         effort = (self.stages, self.tolerance, self.max_samples)
-        rounds = released.Rounds(self.kind, self.point.system.rule.depth, *effort)
+        rounds = format_1_rules.Rounds(self.kind, self.point.system.rule.depth, *effort)
         return rounds.next(done.size, done.replicates, errors.max()) if done else rounds.first()
 
     def rounds(self, work: Work) -> Iterator[Sampled]:
@@ -154,7 +157,8 @@ class GfaJob(PointJob):
         for sampled in list(self.rounds(work)):
             newer = self._rows(sampled, 0 if work.stored_format == 1 else _QUADRATURE_ERROR)
             rows[: len(newer)] = newer
-        return Finished(rows, warnings=sampled.warnings)
+        doubts = [f"{self}: {each}" for each in gmi.predicted(sampled.replicates)[1]]
+        return Finished(rows, warnings=sampled.warnings + doubts)
 
     def _rows(self, sampled: Sampled, least_error: float) -> list[Json]:
         replicates = sampled.replicates
@@ -165,13 +169,13 @@ class GfaJob(PointJob):
             for key in ("overlap", "ser")
             if key in replicates[0]
         }
-        losses = mean_and_error(replicates, "losses") if self.point.gmi else ()
+        gmis = gmi.predicted(replicates)[0]
         return [
             self.point.columns()
             | {"method": "gfa", "stage": stage, "ber": float(ber), "ber_se": float(error)}
             | {key: float(values[stage]) for key, values in others.items()}
             | {"samples": sampled.samples}
-            | (best(*(each[stage] for each in losses)) if losses else {})
+            | (gmis[stage] if gmis else {})
             | {"converged": bool(error <= self.tolerance * ber or ber <= _UNDERFLOW)}
             for stage, (ber, error) in enumerate(zip(bers, errors, strict=True))
         ]

@@ -1,14 +1,13 @@
 """The Monte Carlo simulation of one point."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass
 from functools import cached_property, reduce
-from itertools import cycle, product
 from operator import add
+from typing import NamedTuple
 
-import numpy as np
-
-from cdmagfa.commands.jobs import compute, released
+from cdmagfa.commands.jobs import compute
 from cdmagfa.commands.jobs.cuts import Cut, power_of_two_below
 from cdmagfa.commands.jobs.points import Point, PointJob, points
 from cdmagfa.config.schema import Config
@@ -23,20 +22,30 @@ from cdmagfa.engine.work import (
     digest,
     stream,
 )
+from cdmagfa.history import format_1_rules, revisions, undrawn
+from cdmagfa.measures import BER, BLER, MEASURES, Measure
+from cdmagfa.measures.base import Tally
+from cdmagfa.measures.groups import GROUPS, Groups
+from cdmagfa.measures.intervals import Trial
+from cdmagfa.measures.reading import by_stage, read_tally, with_needs
+from cdmagfa.report.tables import Row
+from cdmagfa.simulation.costs import Costs, costs_of
 from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.holdings.base import Holding
 from cdmagfa.simulation.holdings.choice import holding_of
-from cdmagfa.simulation.statistics import Tally, error_rates, information, undrawn_allowance
-from cdmagfa.simulation.stopping import Stopping, rates_of
+from cdmagfa.simulation.stopping import Stopping
 
 _SMALLEST_UNIT, _UNITS_PER_DOUBLING = 4, 16
 _LONGEST_UNIT_SECONDS = 2.0
 _LEAST_TRIALS_TO_STOP = 32
 
 
-def counts_of(result: Json) -> Tally:
-    """Without the GMI's losses, which are many and decide no stop."""
-    return Tally(**{key: value for key, value in result.items() if key != "losses"})
+class Simulated(NamedTuple):
+    """The value of a finished simulation, for the jobs that need it."""
+
+    tally: Tally
+    last_errors: dict[tuple[int, int], float]
+    """By each unit's first trial and count: the sum of its last stage's errors."""
 
 
 @dataclass(frozen=True)
@@ -50,22 +59,29 @@ class SimulationJob(PointJob):
 
     def settings(self) -> Json:
         finite = self.finite
-        shape = {
+        settings = {
             "chips": finite.chips,
             "stages": finite.stages,
             "spreading": finite.system.channel.spreading,
+            "seed": self.seed,
         }
-        return (
-            shape | {"seed": self.seed} | ({"column_norms": "known"} if finite.knows_norms else {})
-        )
+        if finite.knows_norms:
+            settings["column_norms"] = "known"
+        if finite.code:
+            settings["code"] = asdict(finite.code)
+        return settings
 
     @cached_property
     def holding(self) -> Holding:
         return holding_of(self.finite)
 
+    @cached_property
+    def costs(self) -> Costs:
+        return costs_of(self.holding)
+
     @property
-    def is_revised(self) -> bool:
-        return self.holding.is_revised
+    def revisions(self) -> tuple[str, ...]:
+        return revisions.of_simulations([self.holding])
 
     @cached_property
     def group(self) -> str | None:
@@ -76,72 +92,74 @@ class SimulationJob(PointJob):
 
     def cut(self, work: Work) -> Cut:
         def rule() -> Json:
-            if work.stored_format == 1:
-                return asdict(released.cut(self.finite))
-            largest = power_of_two_below(_LONGEST_UNIT_SECONDS / self.holding.seconds_to_share)
-            # Before the kernel is loaded, many levels cost milliseconds however few the frames.
-            many = self.finite.system.constellation.size > 2 and largest > 1024
-            smallest = max(_SMALLEST_UNIT * (4 if many else 1), self.holding.least_unit)
-            return asdict(Cut(smallest, _UNITS_PER_DOUBLING, largest))
+            old = work.stored_format == 1
+            return format_1_rules.cut(self.finite) if old else asdict(self._new_cut())
 
         return Cut(**work.choose("cut", rule))
+
+    def _new_cut(self) -> Cut:
+        largest = power_of_two_below(_LONGEST_UNIT_SECONDS / self.costs.seconds_to_share)
+        # Before the kernel is loaded, many levels cost milliseconds however few the frames.
+        many = self.finite.system.constellation.size > 2 and largest > 1024
+        smallest = max(_SMALLEST_UNIT * (4 if many else 1), self.holding.least_unit)
+        return Cut(smallest, _UNITS_PER_DOUBLING, largest)
 
     def unit_name(self, first: int, count: int) -> str:
         # Whoever forces a kernel wants it run, so its units are kept apart.
         forced = "" if self.finite.kernel == "auto" else f" {self.finite.kernel}"
         return f"trials {first}+{count}{forced}{self.point.suffix}"
 
+    def frames_seed(self, first: int) -> int:
+        """The receiver is left out, so that all detectors at a point see the same frames."""
+        shape = self.finite.chips, self.finite.system.channel.spreading
+        return stream(self.seed, "frames", self.point.channel, *shape, first)
+
     def unit(self, slot: int, first: int, count: int) -> Unit:
-        finite = self.finite
-        # The receiver is left out, so that all detectors at a point see the same frames.
-        seed = stream(
-            self.seed,
-            "frames",
-            self.point.channel,
-            finite.chips,
-            finite.system.channel.spreading,
-            first,
-        )
-        seconds = count * self.holding.seconds_per_trial
-        name = self.unit_name(first, count)
-        arguments = (finite, count, seed)
-        together = (
-            Together((self.group, first, count), compute.errors_together) if self.group else None
-        )
-        return Unit(name, compute.errors, arguments, seconds, self.holding.memory, slot, together)
+        arguments = self.finite, count, self.frames_seed(first)
+        needs = count * self.costs.seconds_per_trial, self.costs.memory
+        together = None
+        if self.group:
+            together = Together((self.group, first, count), compute.errors_together)
+        return Unit(self.unit_name(first, count), compute.errors, arguments, *needs, slot, together)
 
     def evaluate(self, work: Work) -> Finished:
-        # Work that release 1.2.0 began on a set keeps its tables' intervals, and is warned of.
-        is_old = self.finite.system.channel.count > 1 and not work.choose(
-            "allows for undrawn matrices", lambda: work.chosen("cut") is None
-        )
-        cut, total, results = self.cut(work), None, []
-        ending = f"end of {self.unit_name(0, self.trials)}, for {self.goal}"
-        end = work.chosen(ending)
-        # Stopping at the first prefix that meets the tolerance, whatever else has been computed,
-        # makes the result independent of how the work was spread.
-        for block in cut.blocks(end["trials"] if end else self.trials):
-            if self.unit_name(*block) not in work.stored:
-                raise self._pending(work, cut, end["trials"] if end else self.trials, block[0])
-            results.append(work.result(self.unit_name(*block)))
-            tally = counts_of(results[-1])
-            total = tally if total is None else total + tally
-            if not end and self.goal.may_stop and self._may_stop(total, work):
-                break
-        assert total is not None
-        if self.point.gmi:
-            total = replace(total, losses=np.sum([each["losses"] for each in results], axis=0))
-        if not self.goal.may_stop:
-            return self._finish(total, {"precise": True}, is_old)
-        if not end:
-            reason = self._may_stop(total, work)
-            end = {"trials": total.trials, "precise": bool(reason), "floor": reason == "floor"}
-        return self._finish(total, work.choose(ending, lambda: end), is_old)
+        ignores_undrawn = undrawn.ignores_undrawn(work, self.finite.trial)
+        cut = self.cut(work)
+        end = self._end(work, cut)
+        simulated = self._read(work, cut.blocks(end["trials"]))
+        trial, warnings = self.finite.trial, list[str]()
+        if ignores_undrawn:
+            trial, warnings = undrawn.as_it_was(trial, end["trials"])
+        return self._finish(simulated, trial, end, warnings)
+
+    def _end(self, work: Work, cut: Cut) -> Json:
+        """The trials that count, and why they end there. Raises Pending until all are stored.
+
+        It stops at the first prefix that meets the goal, whatever else has been computed. That
+        makes the result independent of how the work was spread.
+        """
+        name = f"end of {self.unit_name(0, self.trials)}, for {self.goal}"
+        end = work.chosen(name) if self.goal.may_stop else {"trials": self.trials, "precise": True}
+        most, total, reason = end["trials"] if end else self.trials, None, ""
+        for first, count in cut.blocks(most):
+            if self.unit_name(first, count) not in work.stored:
+                raise self._pending(work, cut, most, first)
+            result = work.result(self.unit_name(first, count))  # An overflow fails the point.
+            if not end:
+                total = self._watched(result) if total is None else total + self._watched(result)
+                if reason := self._reason_to_stop(total, work):
+                    break
+        found = {"trials": first + count, "precise": bool(reason), "floor": reason == "floor"}
+        return end or work.choose(name, lambda: found)
+
+    def _watched(self, result: Json) -> Tally:
+        """Without the sums that decide no stop, which can be many."""
+        return read_tally(result, with_needs(self.goal.measure))
 
     def _pending(self, work: Work, cut: Cut, trials: int, gap: int) -> Pending:
         """`gap` is the first trial that is missing."""
         reach = max((int(name.split()[1].split("+")[0]) for name in work.stored), default=-1)
-        tallies = {}
+        done = {}
         for first, count in cut.blocks(trials):
             if first > reach:
                 break
@@ -150,7 +168,7 @@ class SimulationJob(PointJob):
                 trials = first  # The run either stops before this unit, or fails at it.
                 break
             if name in work.stored:
-                tallies[first] = counts_of(work.result(name))  # An overflow fails the point.
+                done[first] = work.result(name)
         missing = (
             self.unit(slot, *block)
             for slot, block in enumerate(cut.blocks(trials))
@@ -158,98 +176,117 @@ class SimulationJob(PointJob):
         )
         forecast = None
         if self.goal.may_stop:
-            stop = math.ceil(min(trials, max(gap + 1, self._likely_trials([*tallies.values()]))))
-            before = cut.count(stop) - sum(first < stop for first in tallies)
+            likely = math.inf
+            if done:
+                total = reduce(add, map(self._watched, done.values()))
+                likely = self.goal.likely_trials(total, self.finite.trial)
+            stop = math.ceil(min(trials, max(gap + 1, likely)))
+            before = cut.count(stop) - sum(first < stop for first in done)
             forecast = Forecast(before, stop / trials)
-        return Pending(missing, cut.count(trials) - len(tallies), forecast)
+        return Pending(missing, cut.count(trials) - len(done), forecast)
 
-    def _likely_trials(self, tallies: list[Tally]) -> float:
-        return self.goal.likely_trials(reduce(add, tallies), self.finite) if tallies else math.inf
+    @property
+    def _least_trials_to_stop(self) -> int:
+        return _LEAST_TRIALS_TO_STOP
 
-    def _may_stop(self, tally: Tally, work: Work) -> str:
+    def _reason_to_stop(self, tally: Tally, work: Work) -> str:
         if work.stored_format == 1:
-            return "tolerance" * released.is_precise(tally, self.trials, self.goal.tolerance)
-        enough = tally.trials >= min(self.trials, _LEAST_TRIALS_TO_STOP)
-        if enough and tally not in self._reasons:
-            self._reasons[tally] = self.goal.reason(tally, self.finite)
-        return self._reasons.get(tally, "")
+            precise = format_1_rules.is_precise(BER.sums(tally), self.trials, self.goal.tolerance)
+            return "tolerance" if precise else ""
+        if tally.trials < min(self.trials, self._least_trials_to_stop):
+            return ""
+        if tally.trials not in self._reasons:
+            self._reasons[tally.trials] = self.goal.reason(tally, self.finite.trial)
+        return self._reasons[tally.trials]
 
     @cached_property
-    def _reasons(self) -> dict[Tally, str]:
-        """Every evaluation walks through all the earlier units again."""
+    def _reasons(self) -> dict[int, str]:
+        """By the number of trials. Every evaluation walks through all the earlier units again."""
         return {}
 
-    def _finish(self, tally: Tally, end: Json, is_old: bool = False) -> Finished:
-        finite, trials = self.finite, tally.trials
-        rates, warnings = rates_of(tally, finite), []
-        if is_old and undrawn_allowance(trials, finite.system.channel.count):
-            rates = error_rates(tally, finite.frame_bits, finite.likely_burst)
-            warnings.append(
-                "this stored work may have left some matrices undrawn, and its ber_high and its "
-                "stop do not allow for them; run it in a new folder"
-            )
-        shared = {
+    def _read(self, work: Work, blocks: Iterable[tuple[int, int]]) -> Simulated:
+        """One unit at a time, so that memory does not grow with their number."""
+        last_errors = {}
+
+        def tallies() -> Iterator[Tally]:
+            for block in blocks:
+                yield (tally := read_tally(work.result(self.unit_name(*block))))
+                last_errors[block] = (
+                    self.point.measure.last_value(tally, self.finite.trial) * block[1]
+                )
+
+        return Simulated(reduce(add, tallies()), last_errors)
+
+    def _finish(
+        self, simulated: Simulated, trial: Trial, end: Json, warnings: list[str]
+    ) -> Finished:
+        finite, tally = self.finite, simulated.tally
+        met = self.goal.may_stop and end["precise"]
+        shared = self.point.columns() | {
             "spreading": finite.system.channel.spreading,
             "chips": finite.chips,
             "users": finite.users,
+            "trials": tally.trials,
+            "column_norms": "known" if finite.knows_norms else "ignored",
+            "stopped_by": "floor" if end.get("floor") else "tolerance" if met else "trials",
         }
-        shared["column_norms"] = "known" if finite.knows_norms else "ignored"
-        met = self.goal.may_stop and end["precise"]
-        shared["stopped_by"] = "floor" if end.get("floor") else "tolerance" if met else "trials"
-        rows = [
-            self.point.columns()
-            | shared
-            | {"stage": stage, "ber": rate.ber, "ber_se": rate.standard_error}
-            | {"ber_low": rate.low, "ber_high": rate.high, "errors": tally.errors[stage]}
-            | {"bits": trials * finite.frame_bits, "trials": trials}
-            | {"overlap": tally.overlaps[stage] / (trials * finite.frame_dimensions)}
-            for stage, rate in enumerate(rates)
-        ]
-        # Work of format 1 has neither count.
-        for row, symbols, frames in zip(
-            rows, tally.symbol_errors, tally.frame_errors, strict=False
-        ):
-            row |= {"ser": symbols / (trials * finite.users), "frame_errors": frames}
-        if tally.losses is not None:  # A detector with no stages has one for all.
-            gmis = information(tally.losses, trials, finite.frame_bits)
-            rows = [row | gmi for row, gmi in zip(rows, cycle(gmis))]
+        measures = [measure for measure in MEASURES if measure.name in tally.parts]
+        cells = [measure.columns(tally, trial) for measure in measures]
+        rows = [shared | row for row in by_stage(cells, finite.stages)]
+        notes, doubts = [], self._doubts(tally, trial, measures, end)
         if end.get("floor"):
-            note = (
-                f"A point below simulation.min_ber {self.goal.min_ber:g} stopped at that "
-                "floor; its ber_high is a bound."
+            notes.append(
+                f"A point below simulation.min_ber {self.goal.floor:g} stopped at that "
+                f"floor; its {self.goal.measure.name}_high is a bound."
             )
-            return Finished(rows, [note], [f"{self}: {warning}" for warning in warnings])
-        last_only = self.goal.last_only
-        if any(rate.allows_for_failure for rate in rates[-last_only:]):
-            warnings.append(
-                "the frames differ so widely that a rare one may fail, which these trials cannot "
-                "count well. Then ber and ber_se may be too low, and ber_high allows for it; run "
-                "more trials"
-            )
+        warnings = [f"{self}: {warning}" for warning in (*warnings, *doubts) if warning]
+        tables = {"users": self._group_rows(tally, trial, shared)} if GROUPS in tally.parts else {}
+        return Finished(rows, notes, warnings, value=simulated, tables=tables)
+
+    def _doubts(
+        self, tally: Tally, trial: Trial, measures: list[Measure], end: Json
+    ) -> Iterator[str]:
+        """A point at its floor is only a bound, whose error needs no warning."""
+        goal = self.goal
+        if end.get("floor"):
+            return
+        yield from (measure.warning(tally, trial, goal.stages) for measure in measures)
         if tally.trials == 1:
-            warnings.append("one trial gives no standard error")
-        elif not end["precise"] and self.goal.tolerance:
-            warnings.append(
-                f"{self.trials} trials did not reach simulation.tolerance "
-                f"{self.goal.tolerance:g} at {'the last' if last_only else 'every'} stage; "
-                "raise simulation.trials"
-                + ", or set simulation.min_ber"
-                * (self.goal.min_ber is None)
+            yield "one trial gives no standard error"
+        elif not end["precise"] and goal.tolerance:
+            floor = ", or set simulation.min_ber" if goal.floor is None else ""
+            yield (
+                f"{self.trials} trials did not reach simulation.tolerance {goal.tolerance:g} at "
+                f"{'the last' if goal.last_only else 'every'} stage; raise simulation.trials{floor}"
             )
-        return Finished(rows, warnings=[f"{self}: {warning}" for warning in warnings])
+
+    def _group_rows(self, tally: Tally, trial: Trial, shared: Row) -> list[Row]:
+        groups = tally.parts[GROUPS]
+        assert isinstance(groups, Groups)
+        return [
+            shared | {"method": "simulation"} | self.point.group_columns(group) | row
+            for group, cells in groups.columns(tally, trial)
+            for row in by_stage(cells, self.finite.stages)
+        ]
 
     def __str__(self) -> str:
-        return f"{self.point}, {self.finite.chips} chips"
+        return str(self.point) if self.point.size else f"{self.point}, {self.finite.chips} chips"
 
 
 def simulation_job(config: Config, point: Point, chips: int) -> SimulationJob:
-    settings = config.simulation
+    settings, code = config.simulation, config.codeword
     known = settings.column_norms == "known"
-    finite = FiniteSystem(point.system, chips, config.stages, settings.kernel, known, point.gmi)
-    goal = Stopping(settings.tolerance, settings.tolerance_at == "last", settings.min_ber)
+    finite = FiniteSystem(
+        point.system, chips, config.stages, settings.kernel, known, point.gmi, code, point.by_user
+    )
+    watched = BLER if code and point.gmi else point.measure
+    goal = Stopping(watched, settings.tolerance, settings.tolerance_at == "last", settings.min_ber)
     return SimulationJob(point, finite, config.seed, settings.trials, goal)
 
 
 def simulation_jobs(config: Config) -> list[SimulationJob]:
-    sizes = config.simulation.chips
-    return [simulation_job(config, *each) for each in product(points(config), sizes)]
+    return [
+        simulation_job(config, point, chips)
+        for point in points(config)
+        for chips in config.sizes_for(point.size)
+    ]

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from cdmagfa.commands.jobs import compute
 from cdmagfa.commands.jobs.gfa import gfa_job
 from cdmagfa.commands.jobs.points import OneUnitJob, Point, PointJob, reference_points
 from cdmagfa.config.schema import Config
 from cdmagfa.engine.work import Finished, Json, Unit, Work
+from cdmagfa.measures import gmi
 from cdmagfa.model.detectors import BUILT_IN
-from cdmagfa.model.information import best
 from cdmagfa.model.system import System
 from cdmagfa.model.users import Discrete
 
@@ -44,15 +46,16 @@ class DensityEvolutionJob(OneUnitJob):
         )
 
     def finish(self, result: Json) -> Finished:
+        gmis, doubts = gmi.predicted([result])
         rows = [
             self.point.columns()
             | {"method": "de", "stage": stage, "ber": ber, "ber_se": 0.0}
             | {"overlap": result["overlap"][stage], "samples": None, "converged": True}
             | {"ser": result["ser"][stage] if "ser" in result else None}
-            | (best(result["losses"][stage]) if self.point.gmi else {})
+            | (gmis[stage] if gmis else {})
             for stage, ber in enumerate(result["ber"])
         ]
-        return Finished(rows)
+        return Finished(rows, warnings=[f"{self}: {each}" for each in doubts])
 
 
 class StationaryJob(OneUnitJob):
@@ -74,8 +77,15 @@ class StationaryJob(OneUnitJob):
 
 def _baseline_gmis(point: Point, work: Work) -> dict[str, Json]:
     """The GMI's columns by baseline, for this point's belief about the noise."""
-    units = [Unit("gmi", compute.baseline_losses, (point.system,), 0.01)] * point.gmi
-    return {name: best(own) for found in work.gather(units) for name, own in found.items()}
+    if not point.gmi:
+        return {}
+    (result,) = work.gather([Unit("gmi", compute.baseline_losses, (point.system,), 0.01)])
+    shifts = result.get("shifts", {})
+    return {
+        name: gmi.best(np.array(result[name]), shift=shifts.get(name, 0))
+        for name in result
+        if name != "shifts"
+    }
 
 
 class BaselinesJob(PointJob):

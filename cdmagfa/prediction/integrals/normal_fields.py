@@ -38,8 +38,8 @@ class Moments:
     square_error: float
     error_signal: float
     """E[e a b]."""
-    losses: Callable[[], Array]
-    """For the GMI."""
+    losses: Callable[[int], Array]
+    """For the GMI, from the shift of its scales."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ def holding_of(finite: FiniteSystem) -> Holding:
     # An estimate that is drawn gives each frame a matrix of its own.
     if isinstance(channel, MatrixSet) and not finite.system.drawn_error:
         return Listed(finite, channel)
-    if at_hand.is_small:
+    if at_hand.is_small or finite.repeats > 1:
         return at_hand
     if channel.spreading == "binary":
         return Packed(finite)

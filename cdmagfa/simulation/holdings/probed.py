@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from cdmagfa.model.arrays import Array
 from cdmagfa.model.detectors import Rule
 from cdmagfa.simulation import gaussian
 from cdmagfa.simulation.codes import RandomCodes
@@ -17,9 +18,6 @@ from cdmagfa.simulation.frames import Frames, draw_users, symbols_of
 from cdmagfa.simulation.holdings.base import Holding, Route
 from cdmagfa.simulation.normals import Normals
 from cdmagfa.simulation.stack import Stack
-
-_WORTH_COMPILING_SECONDS = 0.02
-"""Units grow with the work already done, so one this long is part of a long run."""
 
 
 class Probed(Holding):
@@ -35,23 +33,23 @@ class Probed(Holding):
             return super().route(compiled)
         rule = self.finite.system.rule
         fusable = rule.in_lanes and isinstance(rule, Rule) and self.dtype == np.float32
-        return Route.FUSED if compiled and fusable else Route.PROBED
-
-    @property
-    def work_bytes(self) -> int:
-        return super().work_bytes * self.finite.needs_matrix
+        counts_bits = not (self.finite.counts_users or self.finite.system.sparse)
+        return Route.FUSED if compiled and fusable and counts_bits else Route.PROBED
 
     def _frames_on(
         self,
         white: RandomCodes,
         normals: Normals,
         count: int,
+        amplitudes: Array | None,
         stack: Callable[[], Stack] | None = None,
     ) -> Frames:
         system = self.finite.system
         correlation = system.channel.correlation
         codes = CorrelatedCodes(white, self.finite.chips, correlation) if correlation else white
-        sent, amplitudes = draw_users(self.finite, normals.rng, count, self.quick_symbols)
+        sent, amplitudes = draw_users(
+            self.finite, normals.rng, count, self.quick_symbols, amplitudes
+        )
         amplitudes = None if amplitudes is None else amplitudes.astype(codes.dtype)
         symbols = symbols_of(system, sent.astype(codes.dtype), amplitudes)
         received = codes.spread(symbols)
@@ -77,34 +75,20 @@ class Packed(Probed):
         return 1 << 22
 
     @property
-    def work_bytes(self) -> int:
-        finite = self.finite
-        written_out = finite.needs_matrix and self.suits_lanes and finite.system.channel.correlation
-        return super().work_bytes + bool(written_out) * 96 * self.batch_bytes
-
-    @property
-    def stage_nanoseconds(self) -> float:
-        finite = self.finite
-        return 30 + finite.users * (4 + 0.025 * finite.dimensions * finite.chips)
-
-    @property
     def dtype(self) -> type[np.floating]:
         from cdmagfa.simulation.packed import precision
 
         system = self.finite.actual
         return precision(system.noise, system.beta, system.channel.correlation)
 
-    def is_compiled(self, trials: int) -> bool:
-        return True
-
-    def frames(self, normals: Normals, count: int) -> Frames:
+    def frames(self, normals: Normals, count: int, amplitudes: Array | None = None) -> Frames:
         from cdmagfa.simulation.packed import PackedCodes
 
         finite, system = self.finite, self.finite.system
         shape = count, finite.chips, finite.users, finite.kernel, finite.dimensions
         rounding = system.noise, system.channel.correlation, system.constellation.half_spacing
         codes = PackedCodes(normals.rng, *shape, *rounding)
-        return self._frames_on(codes, normals, count, codes.stack)
+        return self._frames_on(codes, normals, count, amplitudes, codes.stack)
 
 
 class MatrixFree(Probed):
@@ -127,17 +111,9 @@ class MatrixFree(Probed):
         size *= 1 + finite.system.has_two_matrices
         return 2 * size * finite.dimensions * (finite.stages + 1) * (finite.users + self.axes)
 
-    @property
-    def stage_nanoseconds(self) -> float:
-        finite, slowness = self.finite, 1 if self.dtype == np.float32 else 3
-        return 1000 + slowness * (finite.users + self.axes) * (8 + 0.6 * (finite.stages + 1))
-
-    def is_compiled(self, trials: int) -> bool:
-        return trials * self.seconds_to_share >= _WORTH_COMPILING_SECONDS
-
-    def frames(self, normals: Normals, count: int) -> Frames:
+    def frames(self, normals: Normals, count: int, amplitudes: Array | None = None) -> Frames:
         system = self.finite.system
-        frames = self._frames_on(self._white(normals, count), normals, count)
+        frames = self._frames_on(self._white(normals, count), normals, count, amplitudes)
         if not (system.has_two_matrices and frames.probed):
             return frames
         true, received = frames.probed

@@ -6,22 +6,26 @@ They are frozen: share no constant or estimate with today's jobs, and never edit
 import math
 from dataclasses import dataclass
 
-from cdmagfa.commands.jobs.cuts import Cut, power_of_two_below
+from cdmagfa.measures.ber import ErrorCounts
 from cdmagfa.simulation.finite import FiniteSystem
-from cdmagfa.simulation.statistics import Tally
 
 SEARCHES = 8
 """For a dynamic threshold."""
 
 
-def cut(finite: FiniteSystem) -> Cut:
+def _power_of_two_below(value: float) -> int:
+    return 1 << (max(1, int(value)).bit_length() - 1)
+
+
+def cut(finite: FiniteSystem) -> dict[str, int]:
     per_user = (
         2e-8 if finite.system.channel.spreading == "gaussian" else 1e-8 + 5e-11 * finite.chips
     )
-    return Cut(4, 16, power_of_two_below(2.0 / ((finite.stages + 1) * finite.users * per_user)))
+    largest = _power_of_two_below(2.0 / ((finite.stages + 1) * finite.users * per_user))
+    return {"smallest": 4, "per_doubling": 16, "largest": largest}
 
 
-def is_precise(tally: Tally, most_trials: int, tolerance: float | None) -> bool:
+def is_precise(tally: ErrorCounts, most_trials: int, tolerance: float | None) -> bool:
     trials = tally.trials
     if tolerance is None or trials < max(2, min(most_trials, 32)):
         return False
@@ -45,11 +49,11 @@ class Rounds:
         return 1 << 14, 32
 
     def next(self, size: int, count: int, error: float) -> tuple[int, int] | None:
-        most = power_of_two_below(self.max_samples or (1 << 30) / (self.stages + 1))
+        most = _power_of_two_below(self.max_samples or (1 << 30) / (self.stages + 1))
         if error <= self.tolerance or size * count >= most:
             return None
-        growth = min(8, 2 * power_of_two_below(1.2 * (error / self.tolerance) ** 2))
+        growth = min(8, 2 * _power_of_two_below(1.2 * (error / self.tolerance) ** 2))
         samples = min(most, size * count * growth)
         arrays = (14 if self.kind == "channel" else 2) * (self.stages + 1) + self.depth + 80
-        size = min(max(1 << 14, power_of_two_below((1 << 29) / (8 * arrays))), samples // 32)
+        size = min(max(1 << 14, _power_of_two_below((1 << 29) / (8 * arrays))), samples // 32)
         return size, samples // size

@@ -1,0 +1,48 @@
+"""Which jobs a release changed, so that the stored work of all the others stays in use.
+
+A job lists the revisions that changed it, newest first. Its work is filed under the first of those
+that a release knows; see `version.NUMERICS`. Never edit the condition of a released revision.
+"""
+
+from collections.abc import Iterable
+
+from cdmagfa.model.searches import MaximumLikelihood
+from cdmagfa.model.standard import ExpectationPropagation, Oamp, ZeroForcing
+from cdmagfa.simulation.holdings.at_hand import AtHand, Listed
+from cdmagfa.simulation.holdings.base import Holding
+
+CORRECTED, REVISED = "corrected", "revised"
+"""By release 1.4.0, and by release 1.3.0."""
+
+
+def of_simulations(holdings: Iterable[Holding]) -> tuple[str, ...]:
+    """For a job that rests on all these simulations."""
+    found = list(holdings)
+    tests = {CORRECTED: _was_corrected, REVISED: _was_revised}
+    return tuple(name for name, changed in tests.items() if any(map(changed, found)))
+
+
+def of_prediction(has_gmi: bool) -> tuple[str, ...]:
+    """Before 1.4.0, the GMI looked for the LLRs' best scale only between 2⁻¹⁰ and 2⁴."""
+    return (CORRECTED,) if has_gmi else ()
+
+
+def _was_corrected(holding: Holding) -> bool:
+    finite, system = holding.finite, holding.finite.system
+    if finite.gmi or system.levels_its_noise:
+        return True
+    if isinstance(system.rule, ZeroForcing):  # A singular W got its true noise, and unit columns.
+        return system.channel.spreading != "gaussian" or finite.users > finite.chips
+    return isinstance(system.rule, Oamp) and finite.normalises and not finite.knows_norms
+
+
+def _was_revised(holding: Holding) -> bool:
+    rule = holding.finite.system.rule
+    at_any_size = isinstance(rule, ExpectationPropagation | MaximumLikelihood)
+    if isinstance(holding, Listed):
+        if holding.one_at_a_time:
+            return rule.needs_matrix
+        return at_any_size or not holding.is_small or isinstance(rule, ZeroForcing)
+    if isinstance(holding, AtHand):
+        return at_any_size or not holding.is_small
+    return at_any_size or holding.finite.needs_matrix
