@@ -40,13 +40,12 @@ class Theory(Curves):
             )
 
     def jobs(self, config: Config, simulated: bool = False) -> Jobs:
-        from cdmagfa.commands.jobs.check import baseline_checks, check_jobs
+        from cdmagfa.commands.jobs.check import checks_with_baselines
         from cdmagfa.commands.jobs.states import baselines_jobs, theory_job
 
         found = predictions(config)
         jobs = [theory_job(config, point, method) for point in found for method in found[point]]
-        checks = tuple(check_jobs(config, jobs, simulated))
-        return [*jobs, *baselines_jobs(config), *checks, *baseline_checks(config, beside=checks)]
+        return [*jobs, *baselines_jobs(config), *checks_with_baselines(config, jobs, simulated)]
 
     def notes(self, config: Config, tables: Tables) -> list[str]:
         predicted, notes = predictions(config), super().notes(config, tables)

@@ -81,6 +81,7 @@ def test_a_simulation_that_fails_leaves_the_theory(gfa, monkeypatch, table):
         raise NumericalError("it overflowed")
 
     monkeypatch.setattr(compute, "errors", overflow)
+    monkeypatch.setattr(compute, "errors_together", overflow)
     assert "unchecked" in gfa(f"theory {ON_FILE} --ebn0-db 8 --out o").stderr
     assert len(table("o/theory.csv")) == 6
 
@@ -93,3 +94,8 @@ def test_a_wider_sweep_is_still_the_same_experiment(gfa):
 def test_work_from_before_the_check_merges_without_it(gfa):
     shutil.copytree(DATA / "format-2/own-channels/work", "old/work")
     assert "unchecked" not in gfa("merge old --no-plot").stderr
+
+
+def test_baselines_are_checked_though_the_detector_has_no_theory(gfa):
+    line = "compare --channels H.npy --detector ep --modulation 16-qam --ebn0-db 14 --trials 50"
+    assert "the baselines, which are large-system theory, are far off" in gfa(line).stderr

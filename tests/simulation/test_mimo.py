@@ -47,8 +47,7 @@ def spreading(request, monkeypatch):
 @pytest.fixture
 def uncompiled(monkeypatch):
     """Each kind of fused pass takes a second to compile. Other tests hold them to NumPy's."""
-    for holding in (AtHand, MatrixFree, Packed):
-        monkeypatch.setattr(Costs, "is_compiled", lambda *_: False)
+    monkeypatch.setattr(Costs, "is_compiled", lambda *_: False)
 
 
 def measured(finite, count):

@@ -1,7 +1,7 @@
 """Holding the theory of a file's matrices against a simulation of them."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, cast
 
 from cdmagfa.commands.jobs.points import Point, PointJob, TableJob, points
@@ -50,9 +50,7 @@ class CheckJob(TableJob):
     has_rows = False
 
     def identity(self) -> list[str]:
-        return (
-            [] if self.beside is None else ["baselines"]
-        )  # The other jobs tell experiments apart.
+        return []  # The other jobs tell experiments apart.
 
     def evaluate(self, work: Work) -> Finished:
         with suppress(NumericalError):
@@ -78,14 +76,24 @@ class CheckJob(TableJob):
         return Finished([], warnings=warnings, value=bool(misses))
 
     def _verdict(self, work: Work) -> str:
-        if self.beside is None:
-            return "the large-system theory is far off"
-        if any(other.value for other in work.need(*self.beside)):
-            return "the baselines fail as well"
-        return "the baselines, which are large-system theory, are far off"
+        return "the large-system theory is far off"
 
     def __str__(self) -> str:
         return "the check of the theory"
+
+
+@dataclass(frozen=True)
+class BaselineCheckJob(CheckJob):
+    """For the baselines that a run gives beside its own detectors."""
+
+    others: tuple[CheckJob, ...]
+    """Any check of those detectors."""
+    table = kind = "baseline-check"
+
+    def _verdict(self, work: Work) -> str:
+        if any(other.value for other in work.need(*self.others)):
+            return "the baselines fail as well"
+        return "the baselines, which are large-system theory, are far off"
 
 
 class _Stage(NamedTuple):
@@ -128,7 +136,7 @@ def check_jobs(config: Config, theory: list[PointJob], simulated: bool = False) 
     return [CheckJob(tuple(theory), tuple(jobs))]
 
 
-def baseline_checks(config: Config, beside: tuple[CheckJob, ...] | None = None) -> list[CheckJob]:
+def baseline_checks(config: Config) -> list[CheckJob]:
     """OAMP stands in for the optimal detector, whose fixed points it shares."""
     if not config.channels:
         return []
@@ -136,4 +144,12 @@ def baseline_checks(config: Config, beside: tuple[CheckJob, ...] | None = None) 
     update = {"detector": detectors, "sigma2": [MATCHED], "stages": 5}
     own = config.for_ber_alone().model_copy(update=update)
     jobs = [theory_job(own, p, method) for p in points(own) for method in p.system.predictions]
-    return [replace(job, beside=beside) for job in check_jobs(own, jobs)]
+    return check_jobs(own, jobs)
+
+
+def checks_with_baselines(
+    config: Config, theory: list[PointJob], simulated: bool
+) -> list[CheckJob]:
+    own = tuple(check_jobs(config, theory, simulated))
+    others = (BaselineCheckJob(x.predictions, x.simulations, own) for x in baseline_checks(config))
+    return [*own, *others]
