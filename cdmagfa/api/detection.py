@@ -37,8 +37,8 @@ _ADVICE = "ep and lmmse make no such assumption"
 class Detection:
     """Arrays of shape (stages + 1, K), or (stages + 1, frames, K) for several frames.
 
-    Beyond BPSK, `bits` and `llrs` have one more axis, for a symbol's bits in 3GPP's order. For a
-    detector with no stages, all stages are views of one.
+    Beyond BPSK, `bits` and `llrs` have one more axis, for a symbol's bits in 3GPP's order. A
+    detector with no stages repeats its result at each; `stages=0` keeps a single copy.
     """
 
     bits: Array
@@ -170,7 +170,7 @@ def _check_reach(point: Point, chips: int, stages: int) -> None:
         raise InputError(f"{point.detector} needs the symbols that were sent; use it in simulate")
     if reason := costs_of(AtHand(finite)).out_of_reach(limits.FRAME_SECONDS):
         raise InputError(f"{point.detector} {reason}")
-    needed = 48 * finite.frame_dimensions**2 * finite.needs_matrix
+    needed = 48 * finite.frame_dimensions**2 if finite.needs_matrix else 0
     if needed > 1 << 30 and needed > allotted_memory():
         raise InputError(
             f"{point.detector} needs about {format_bytes(needed)} of memory for this S"
@@ -217,10 +217,12 @@ def _misfit_warning(point: Point, residual: Array, misfit: Array, square: bool) 
         which = f"{misfit.sum():,} of {len(misfit):,} frames, marked in .misfit,"
         size = np.median(residual[misfit])
     causes = ["the symbols have unit mean energy", "the noise includes any error in S"]
-    causes += ["y has a frame in each row, not in each column"] * square
+    if square:
+        causes.append("y has a frame in each row, not in each column")
     others = " or ".join(name for name in ("ep", "lmmse") if name != point.detector)
-    advice = f". If so, {point.detector} fails here: use {others}" * (point.detector != "lmmse")
+    advice = f". If so, {point.detector} fails here: use {others}"
     return (
         f"{which} do not fit: the residual |y - S x|² is {size:.3g} times the noise, which is "
-        f"more than the LLRs admit. Check that {', and that '.join(causes)}{advice}"
+        f"more than the LLRs admit. Check that {', and that '.join(causes)}"
+        f"{'' if point.detector == 'lmmse' else advice}"
     )

@@ -7,7 +7,6 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from threadpoolctl import threadpool_info
 
 from cdmagfa.api.arguments import in_double
@@ -34,6 +33,25 @@ class Outputs(NamedTuple):
     llrs: Array
 
 
+class Results(NamedTuple):
+    """What `Detecting` finds for some frames."""
+
+    by_user: Array
+    """[stage, frame, result, user]: the real parts of estimates and fields, then bits and LLRs."""
+    field_squares: Array
+    """Σ u², by [frame, stage]."""
+    fit: Array
+    """By [frame, field of a `Fit`]."""
+
+    @staticmethod
+    def read(joined: Array, stages: int, users: int) -> "Results":
+        """From each frame's results side by side, in this order."""
+        fit_start = joined.shape[1] - len(Fit._fields)
+        by_user, field_squares, fit = np.hsplit(joined, [fit_start - stages, fit_start])
+        by_user = by_user.reshape(len(joined), stages, -1, users).swapaxes(0, 1)
+        return Results(by_user, field_squares, fit)
+
+
 @dataclass(frozen=True)
 class Detecting:
     """The system's users have unit power on average, and S has `scale` times their columns."""
@@ -54,7 +72,7 @@ class Detecting:
     def __call__(
         self, codes: KnownCodes, received: Array, amplitudes: Array | None = None
     ) -> list[Array]:
-        """Each stage's estimates, fields, bits and LLRs; each one's Σ u²; and a `Fit`."""
+        """The columns that `Results.read` names."""
         given = codes, codes.observe(received), amplitudes, self.responses
         plain, constellation = Reception(self.system, *given, soft=True), self.system.constellation
         reception, results, squares = plain.with_unit_columns(self.users, self.scale), [], []
@@ -64,9 +82,9 @@ class Detecting:
             results += [estimates * unit, fields * self._field_unit]
             results += constellation.bit_signs(estimator.decide(fields)) + estimator.llrs(fields)
             squares.append(library_of(fields).vecdot(fields, fields))
-        return results + squares + self._fit(reception, stage, received)
+        return [*results, *squares, *self._fit(reception, stage, received)]
 
-    def _fit(self, reception: Reception, stage: Detected, received: Array) -> list[Array]:
+    def _fit(self, reception: Reception, stage: Detected, received: Array) -> Fit:
         xp, estimator = library_of(received), stage.estimator
         mean, variance = estimator.moments(stage.fields)
         x, powers = estimator.amplitude * mean, estimator.amplitude**2
@@ -74,22 +92,23 @@ class Detecting:
         residual = xp.vecdot(received, received) - xp.vecdot(
             x, reception.matched() + reception.matched(x)
         )
-        return [
+        return Fit(
             residual,
-            (powers * variance).sum(axis=1),
-            doubt.sum(axis=1),
-            (powers * doubt).sum(axis=1),
-        ]
+            variance=(powers * variance).sum(axis=1),
+            doubt=doubt.sum(axis=1),
+            weighted_doubt=(powers * doubt).sum(axis=1),
+        )
 
     def run(self, matrix: Any, received: Array, amplitudes: Array | None) -> tuple[Outputs, Fit]:
         rule, constellation = self.system.rule, self.system.constellation
         frames, chips = received.shape
         dimensions, bits = constellation.dimensions, constellation.bits * constellation.dimensions
-        stages, order = 1 + self.stages * rule.has_stages, dimensions * self.users
+        stages, order = self.stages + 1 if rule.has_stages else 1, dimensions * self.users
         signal = complex if dimensions == 2 else float
         kinds = (int, bits), (signal, 1), (signal, 1), (float, bits)
-        outputs = Outputs(*(np.empty((stages, frames, self.users, n), kind) for kind, n in kinds))
-        fit = np.empty((frames, 4))
+        shape = self.stages + 1, frames, self.users
+        outputs = Outputs(*(np.empty((*shape, width), kind) for kind, width in kinds))
+        fit = np.empty((frames, len(Fit._fields)))
         shared = DenseCodes(matrix, dimensions) if matrix.ndim == 2 else None
         each_inverts = rule.needs_matrix and (
             amplitudes is not None or not shared or bool(rule.cost(self.stages).vector_inverses)
@@ -98,9 +117,11 @@ class Detecting:
         per_frame = max(
             stages * self.users * 2 * (dimensions + bits), 0 if shared else order * chips
         )
-        per_frame += 4 * order**2 * (each_inverts and not in_lanes)
+        if each_inverts and not in_lanes:
+            per_frame += 4 * order**2
         step = max(1, _VALUES_AT_ONCE // per_frame)
-        step += -step % _LANES * in_lanes
+        if in_lanes:
+            step += -step % _LANES
 
         def detect_from(first: int) -> None:
             part = slice(first, first + step)
@@ -114,18 +135,18 @@ class Detecting:
                     joined = stack.run(self, np.float64, *inputs)
                 else:
                     joined = np.column_stack(self(shared or DenseCodes(own, dimensions), *inputs))
-                for stage, square in enumerate(joined[:, -4 - stages : -4].mean(axis=0)):
+                results = Results.read(joined, stages, self.users)
+                for stage, square in enumerate(results.field_squares.mean(axis=0)):
                     check_finite(square / order, stage)
-            values = joined[:, : -4 - stages].reshape(len(rows), stages, -1, self.users)
-            _lay_out(values.swapaxes(0, 1), Outputs(*(each[:, part] for each in outputs)))
-            fit[part] = joined[:, -4:]
+            _lay_out(results.by_user, Outputs(*(each[:stages, part] for each in outputs)))
+            fit[part] = results.fit
+            if not rule.has_stages:
+                for each in outputs:
+                    each[1:, part] = each[0, part]
 
         detect_from(0)  # Alone, since it compiles.
         with ThreadPoolExecutor(threads := _threads() if in_lanes and frames > step else 1) as pool:
             list((pool.map if threads > 1 else map)(detect_from, range(step, frames, step)))
-        if not rule.has_stages:  # Unlike a broadcast, such a view can be changed in place.
-            shapes = ((self.stages + 1, *each.shape[1:]) for each in outputs)
-            outputs = Outputs(*(as_strided(x, next(shapes), (0, *x.strides[1:])) for x in outputs))
         return outputs, Fit(*fit.T)
 
     def _suits_lanes(self, matrix: Any, frames: int, each_inverts: bool) -> bool:

@@ -87,6 +87,12 @@ class KnownCodes(Codes, Protocol):
 
     def invert(self, ridge: Coefficient) -> Inverse: ...
 
+    def decorrelate(self, matched: Array, noise: float, powers: Coefficient) -> tuple[Array, Array]:
+        """The unbiased solution of W u = h that has the least norm, and the precision of each u.
+
+        If W is singular, the other users leak into u, with these powers.
+        """
+
     def search(
         self, search: Search, matched: Array, scales: Array, soft: bool
     ) -> tuple[Array, list[Array] | None]:

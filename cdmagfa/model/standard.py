@@ -70,9 +70,8 @@ class ZeroForcing(_OneShot):
         return super().predictions(conditions) if conditions.beta < 1 else ()
 
     def run(self, reception: Reception, stages: int) -> Iterator[Detected]:
-        inverse = reception.matrix.invert(FAINT)
-        fields = inverse.unbiased(reception.matched())
-        yield reception.detected(fields, inverse.precision(reception.system.sigma2))[0]
+        given = reception.matched(), reception.system.sigma2, reception.believed**2
+        yield reception.detected(*reception.matrix.decorrelate(*given))[0]
 
 
 class Lmmse(_OneShot):

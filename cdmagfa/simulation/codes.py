@@ -1,6 +1,7 @@
 """What the simulation needs of a random S, and NumPy's work on matrices that are at hand."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import Any, Protocol, TypeVar
 
@@ -13,6 +14,7 @@ from cdmagfa.model.reception import FAINT, Codes, Inverse, Search
 T = TypeVar("T")
 SINGULAR = 0.1 / FAINT
 """An inverse this large is that of the ridge alone."""
+_WELL_CONDITIONED = 1e9
 _KEPT_BYTES, _LONG_RUN = 1 << 28, 32
 
 
@@ -141,8 +143,13 @@ class DenseCodes:
         if np.ndim(ridge) == 2 and rows.shape[1] == 1:  # One for each frame, as OAMP's is.
             return self._in_eigenbasis(rows)
         if len(rows) > 1:
-            return self._by_cholesky(rows)
-        return self._kept(rows.tobytes(), lambda: self._by_cholesky(rows))
+            return self._by_user(rows)
+        return self._kept(rows.tobytes(), lambda: self._by_user(rows))
+
+    def _by_user(self, ridge: Array) -> Inverse:
+        inverse = self._by_cholesky(ridge)
+        is_singular = ridge.max() <= FAINT and self._is_singular(inverse)
+        return self._in_eigenbasis(ridge) if is_singular else inverse
 
     @cached_property
     def _eigenbasis(self) -> tuple[Array, "DenseCodes", "DenseCodes"]:
@@ -161,6 +168,41 @@ class DenseCodes:
             squares.spread(gains * values),
         )
 
+    def decorrelate(self, matched: Array, noise: float, powers: Coefficient) -> tuple[Array, Array]:
+        """With the projector P = W⁺W, the field is u = W⁺h / P[k,k]. Its variance is
+
+        (σ² W⁺[k,k] + Σ_{j≠k} |P[k,j]|² power[j]) / P[k,k]²
+        """
+        if inverse := self._regular_inverse:
+            return inverse.unbiased(matched), inverse.precision(noise)
+        factor, leaks, shares = self._pseudo_inverse
+        leakage = leaks.spread(np.broadcast_to(powers, matched.shape))
+        fields = factor.despread(factor.spread(matched)) / shares
+        return fields, shares**2 / (noise * factor.energies + leakage)
+
+    @cached_property
+    def _regular_inverse(self) -> Inverse | None:
+        """W⁻¹, unless one of the matrices is singular."""
+        if self._users > self._chips:
+            return None
+        # Those that the lanes hand over are all singular, so the first one saves factoring the rest.
+        if len(self._grams) > 1 and not DenseCodes(self._matrix[0])._regular_inverse:
+            return None
+        inverse = self._by_cholesky(np.array([[FAINT]]))
+        return None if self._is_singular(inverse) else inverse
+
+    def _is_singular(self, inverse: Inverse) -> bool:
+        return bool(inverse.diagonal.max() > SINGULAR / self._users)
+
+    @cached_property
+    def _pseudo_inverse(self) -> tuple["DenseCodes", "DenseCodes", Array]:
+        """F with W⁺ = FᴴF; |P|² without its diagonal; and P's diagonal."""
+        matrix = self._matrix.toarray() if hasattr(self._matrix, "toarray") else self._matrix
+        factors, projectors = _pseudo_factors(matrix.reshape(-1, self._chips, self._users))
+        leaks, own = abs(projectors) ** 2, np.arange(self._users)
+        leaks[:, own, own] = 0
+        return self._like(factors), self._like(leaks), self._by_frame(projectors[:, own, own].real)
+
     def _by_cholesky(self, ridge: Array) -> Inverse:
         """W stays complex unless the ridge tells I from Q, as EP's does."""
         users, which = self._users, self._which
@@ -171,13 +213,11 @@ class DenseCodes:
         factors, pivots, tails = _inverse_factors(grams, own)
         copies = self._dimensions if alike else 1
         factor = DenseCodes(factors if len(factors) > 1 else factors[0], copies, which)
-        inverse = Inverse.of(
+        return Inverse.of(
             lambda rows: factor.despread(factor.spread(rows)),
             ridge,
             *map(factor._by_frame, (pivots, tails)),
         )
-        is_singular = ridge.max() <= FAINT and inverse.diagonal.max() > SINGULAR / users
-        return self._in_eigenbasis(ridge) if is_singular else inverse
 
     def search(
         self, search: Search, matched: Array, scales: Array, soft: bool
@@ -196,6 +236,21 @@ class DenseCodes:
         found, evidence = breadth_first(*given, soft) if width else (depth_first(*given), None)
         nearest = (found - levels[0]) / (levels[1] - levels[0]) + 0.5  # A path holds its rounding.
         return levels.take(nearest.astype(int)), evidence
+
+
+def _pseudo_factors(matrices: Array) -> tuple[Array, Array]:
+    """F with W⁺ = FᴴF, and the projector P = W⁺W."""
+    chips, users = matrices.shape[1:]
+    adjoints = matrices.conj().mT
+    if users > chips:  # If the rows are independent, F = (S Sᴴ)⁻¹ S needs no eigenvalues.
+        with suppress(np.linalg.LinAlgError):
+            inverses = np.linalg.inv(matrices @ adjoints)
+            if abs(inverses.diagonal(0, 1, 2)).max() < _WELL_CONDITIONED:
+                factors = inverses @ matrices
+                return factors, adjoints @ factors
+    values, vectors = np.linalg.eigh(adjoints @ matrices)
+    rows = vectors.conj().mT * (values > FAINT)[..., None]
+    return rows / np.sqrt(np.maximum(values, FAINT))[..., None], vectors @ rows
 
 
 def _inverse_factors(grams: Array, ridge: Array) -> tuple[Array, Array, Array]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import pairwise, starmap
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 _FEW, _FEW_ENTRIES = 128, 1 << 15
 _MOST_USERS, _MOST_AXES, _MOST_ENTRIES = 1024, 4096, 1 << 20
+_WRITTEN_OUT_ENTRIES = 1 << 19
 Work = Callable[..., Sequence[Array]]
 """From codes and arrays of [frame, value] to more of those. It must be hashable."""
 
@@ -58,6 +60,8 @@ class Stack:
     """Whether they came as numbers, whose rounding may hide that one is singular."""
     shared: DenseCodes | None = None
     """The only matrix, if it is kept with its factors."""
+    discrete: bool = False
+    """Whether they were drawn from finitely many values, so that some may be singular."""
 
     @staticmethod
     def of(matrices: Array, dimensions: int, which: Array | None = None) -> "Stack":
@@ -117,23 +121,38 @@ class Stack:
             shape, entries = shape._replace(signs=False), Stack.of(white, shape.dimensions).entries
         entries = entries.view(dtype) if shape.signs else entries
         words = entries.shape[1] // (shape.users * shape.dimensions) * shape.signs
-        program = _program(work, shape, words, tuple(each.shape[1] for each in inputs))
+        widths = tuple(each.shape[1] for each in inputs)
+        program, assumes_full_rank = _program(work, shape, words, widths)
+        if assumes_full_rank and shape.users > shape.axes:
+            return self._in_numpy(work, inputs).astype(dtype)
         joined = program.run(dtype, self.which, entries, *inputs)
         results, traces, single = joined[:, :-1], joined[:, -1], dtype == np.float32
-        doubtful = ~(traces < largest_trace) if single else (traces > SINGULAR) & self.given
+        rank_matters = self.given or (assumes_full_rank and (self.discrete or self.shape.signs))
+        doubtful = ~(traces < largest_trace) if single else (traces > SINGULAR) & rank_matters
         if doubtful.any():
             part, again = self.part(doubtful), [each[doubtful].astype(float) for each in inputs]
             results[doubtful] = (
-                part.run(work, np.float64, *again)
-                if single
-                else np.column_stack(work(part.dense(), *again))
+                part.run(work, np.float64, *again) if single else part._in_numpy(work, again)
             )
         return results
 
+    def _in_numpy(self, work: Work, inputs: Sequence[Array]) -> Array:
+        """A few matrices at a time, with all their frames."""
+        order = self.shape.dimensions * self.shape.users
+        step = max(1, _WRITTEN_OUT_ENTRIES // (order * max(order, self.shape.axes)))
+        starts = np.searchsorted(self.which, np.unique(self.which)[::step]).tolist()
+        results = []
+        for frames in starmap(slice, pairwise([*starts, len(self.which)])):
+            own = (each[frames].astype(float) for each in inputs)
+            results.append(np.column_stack(work(self.part(frames).dense(), *own)))
+        return np.concatenate(results)
+
 
 @lru_cache(maxsize=64)
-def _program(work: Work, shape: Shape, words: int, widths: tuple[int, ...]) -> "Program":
-    """Its last result is the largest trace of its inverses."""
+def _program(
+    work: Work, shape: Shape, words: int, widths: tuple[int, ...]
+) -> tuple["Program", bool]:
+    """Also whether it is wrong for a singular W. Its last result is its inverses' largest trace."""
     from cdmagfa.kernels.lanes.gram import TapeCodes
     from cdmagfa.kernels.lanes.tape import Rows, Tape
 
@@ -144,7 +163,7 @@ def _program(work: Work, shape: Shape, words: int, widths: tuple[int, ...]) -> "
     trace = tape.rows(0)
     for each in codes.traces:
         trace = tape.maximum(trace, each)
-    return tape.finish([*results, trace], len(widths) + 1)
+    return tape.finish([*results, trace], len(widths) + 1), tape.assumes_full_rank
 
 
 @lru_cache(maxsize=8)
@@ -171,7 +190,8 @@ def gaussian_stack(normals: Normals, frames: int, chips: int, users: int, dimens
 def correlated_stack(normals: Normals, frames: int, shape: Shape, gaussian: bool) -> Stack:
     deviation = (shape.dimensions * shape.axes) ** -0.5
     entries = normals((frames, shape.axes * shape.users * shape.dimensions), deviation)
-    return Stack(shape, entries if gaussian else np.copysign(deviation, entries), np.arange(frames))
+    entries = entries if gaussian else np.copysign(deviation, entries)
+    return Stack(shape, entries, np.arange(frames), discrete=not gaussian)
 
 
 def sign_stack(normals: Normals, frames: int, chips: int, users: int, dimensions: int) -> Stack:

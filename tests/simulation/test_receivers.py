@@ -12,6 +12,7 @@ import cdmagfa
 from cdmagfa.api import outputs
 from cdmagfa.kernels.trees import depth
 from cdmagfa.measures import BER
+from cdmagfa.model.channels import RandomChannel
 from cdmagfa.simulation.holdings.at_hand import AtHand
 from cdmagfa.simulation.holdings.probed import Packed
 from cdmagfa.simulation.packed import PackedCodes
@@ -95,6 +96,76 @@ def test_a_singular_matrix_gives_zf_the_signs_of_the_pseudo_inverse(monkeypatch,
     unbiased = np.matvec(np.linalg.pinv(S), y) / (np.linalg.pinv(S) @ S).diagonal(0, 1, 2)
     np.testing.assert_allclose(found.fields[0], unbiased, atol=0.02)
     assert np.isfinite(found.llrs).all()
+
+
+@pytest.mark.parametrize("in_lanes", [False, True])
+@pytest.mark.parametrize(("chips", "users", "twins"), [(6, 9, False), (9, 6, True), (3, 9, True)])
+def test_a_singular_zf_knows_the_variance_of_its_field(monkeypatch, in_lanes, chips, users, twins):
+    monkeypatch.setattr(outputs, "_WORTH_COMPILING", 0 if in_lanes else math.inf)
+    S, y, a, _ = own_frames(np.random.default_rng(1), "qpsk", 20, chips, users, 0.1)
+    if twins:  # Half the frames have two equal columns, or two equal rows.
+        twinned = S[::2] if users > chips else S[::2].mT
+        twinned[:, 1] = twinned[:, 0]
+    for matrices in (S, S[0]):
+        found = cdmagfa.detect(matrices, y, "zf", sigma2=0.1, modulation="qpsk", amplitudes=a)
+        norms = np.linalg.norm(matrices, axis=-2)
+        unit, heard = matrices / norms[..., None, :], a * norms
+        filters = np.linalg.pinv(unit)
+        filters /= (filters @ unit).diagonal(0, -2, -1)[..., None]
+        leakage = np.matvec(abs(filters @ unit) ** 2, heard**2) - heard**2
+        variances = leakage + 0.1 * np.sum(abs(filters) ** 2, axis=-1)
+        expected = 8**0.5 * heard * np.matvec(filters, y) / variances
+        np.testing.assert_allclose(found.llrs[0] @ [1, 1j], expected, rtol=1e-6)
+
+
+def test_the_llrs_of_an_overloaded_zf_are_calibrated():
+    result = simulate("zf", "qpsk", 64, 96, 10, 300, stages=0, gmi=True)
+    assert abs(result.gmi[0] - 0.645) < 4 * result.gmi_se[0] < 0.02
+    assert result.llr_scale[0] == pytest.approx(1, abs=0.06)
+
+
+@pytest.mark.parametrize("correlation", [0, 0.5])
+def test_singular_chips_give_zf_the_gmi_of_its_llrs_in_detect(correlation):
+    rng, chips, noise = np.random.default_rng(1), 6, 0.05
+    S = RandomChannel("binary", correlation).draw(rng, (4000, chips, chips), 1).astype(float)
+    b = rng.choice([-1, 1], (4000, chips))
+    y = np.matvec(S, b) + noise**0.5 * rng.standard_normal(b.shape)
+    llrs = cdmagfa.detect(S, y, "zf", sigma2=noise, stages=0).llrs[0]
+    by_frame = 1 - np.logaddexp(0, -b * llrs).mean(axis=1) / math.log(2)
+    settings = {"gmi": True, "correlation": correlation, "simulation": {"spreading": "binary"}}
+    result = simulate("zf", "bpsk", chips, chips, 10, 4000, stages=0, **settings)
+    assert abs(result.gmi[0] - by_frame.mean()) < 4 * 2**0.5 * result.gmi_se[0] < 0.03
+    assert result.llr_scale[0] == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize(("detector", "users", "expected"), [("oamp", 8, 4.1e-3), ("zf", 12, None)])
+def test_column_norms_make_no_difference_to_oamp_or_a_singular_zf(detector, users, expected):
+    ignored, known = (
+        simulate(detector, "qpsk", 8, users, 14, 20_000, simulation={"column_norms": word})
+        for word in ("ignored", "known")
+    )
+    assert list(ignored.errors) == list(known.errors)
+    rng = np.random.default_rng(1)
+    S = RandomChannel("gaussian").draw(rng, (10_000, 8, users), 2)
+    b = rng.choice([-1, 1], (10_000, users, 2))
+    sigma2 = 0.5 * 10**-1.4
+    y = np.matvec(S, b @ [1, 1j]) + sigma2**0.5 * rng.standard_normal((10_000, 8, 2)) @ [1, 1j]
+    found = cdmagfa.detect(S, y / 2**0.5, detector, sigma2=sigma2, modulation="qpsk", stages=9)
+    assert abs(np.mean(found.bits[-1] != b) - known.ber[-1]) < 4 * 3**0.5 * known.ber_se[-1]
+    assert expected is None or abs(known.ber[-1] - expected) < 4 * known.ber_se[-1]
+
+
+def test_the_stages_of_a_detector_that_has_none_are_independent_arrays():
+    S, y, _, _ = own_frames(np.random.default_rng(1), "qpsk", 3, 6, 4, 0.1)
+    found, lean = (
+        cdmagfa.detect(S, y, "lmmse", sigma2=0.1, modulation="qpsk", stages=each)
+        for each in (None, 0)
+    )
+    for name in ("bits", "estimates", "fields", "llrs"):
+        for stage in getattr(found, name):
+            stage *= -2
+        assert (getattr(found, name) == -2 * getattr(lean, name)).all()
+    assert (found.llrs.shape, lean.llrs.shape) == ((11, 3, 4, 2), (1, 3, 4, 2))
 
 
 def test_singular_chips_do_not_end_a_run_of_zf():

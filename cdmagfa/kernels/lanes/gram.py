@@ -13,7 +13,7 @@ from typing import Any
 
 from cdmagfa.kernels.lanes.algebra import BLOCK
 from cdmagfa.kernels.lanes.tape import Rows, Tape
-from cdmagfa.model.reception import Inverse
+from cdmagfa.model.reception import FAINT, Inverse
 
 
 def _whole_blocks(size: int) -> int:
@@ -181,3 +181,9 @@ class TapeCodes:
             self.traces.append(self._tape.vecdot(self._energies, inverse.diagonal))
             self._inverses[ridge] = inverse._replace(diagonal=inverse.diagonal * norms**2)
         return self._inverses[ridge]
+
+    def decorrelate(self, matched: Any, noise: float, powers: Any) -> tuple[Any, Any]:
+        """The caller must run singular matrices again, outside the lanes."""
+        self._tape.assumes_full_rank = True
+        inverse = self.invert(FAINT)
+        return inverse.unbiased(matched), inverse.precision(noise)

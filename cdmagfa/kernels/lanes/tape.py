@@ -107,6 +107,8 @@ class Tape:
     def __init__(self) -> None:
         self._instructions: list[Instruction] = []
         self._constants: dict[float, Rows] = {}
+        self.assumes_full_rank = False
+        """Whether what is recorded holds only for a W that is not singular."""
 
     def __getattr__(self, name: str) -> Callable[..., Rows]:
         if name not in CODES:
