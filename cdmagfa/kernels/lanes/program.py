@@ -1,6 +1,7 @@
 """A finished tape: its place in the work space, and the order in which lanes take the frames."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ from cdmagfa.model.arrays import Array
 
 _LONGEST_RUN = 64
 """The frames of one matrix that a lane takes in a row."""
+_MOST_OPERATIONS = 1 << 31
+"""Of one call of the kernel, by an upper bound. That is well under a second."""
 
 
 @dataclass(eq=False)
@@ -63,8 +66,20 @@ class Program:
         matrices = which[frames]
         fresh = np.append(True, (matrices[1:] != matrices[:-1]).any(axis=1))
         table = np.array([(each.ctypes.data, each.shape[1]) for each in arrays], np.int64)
-        machine(real)(code, self._prologue, work, table, np.stack([matrices, frames], 1), fresh)
+        schedule = np.stack([matrices, frames], 1)
+        for steps, part in self._pieces(len(schedule)):
+            prologue = max(0, self._prologue - part.start)
+            machine(real)(code[part], prologue, work, table, schedule[steps], fresh[steps])
         return results
+
+    def _pieces(self, steps: int) -> Iterator[tuple[slice, slice]]:
+        """The steps and instructions of each call. Python hears Ctrl-C only between two calls."""
+        # No instruction costs more than an inverse that fills the work space: n³ for n² rows.
+        instructions = max(1, int(_MOST_OPERATIONS / self._size**1.5))
+        whole_steps = max(1, instructions // len(self._code))
+        for step in range(0, steps, whole_steps):
+            for first in range(0, len(self._code), instructions):
+                yield slice(step, step + whole_steps), slice(first, first + instructions)
 
 
 def _allocate(instructions: list[Instruction]) -> int:
