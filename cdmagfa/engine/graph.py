@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from cdmagfa.engine.ledger import Key, Ledger, Shelf
-from cdmagfa.engine.work import Finished, Job, Json, Pending, Unit
+from cdmagfa.engine.work import Finished, Job, Json, Pending, Result, Unit
 from cdmagfa.errors import NumericalError
 
 T = TypeVar("T")
@@ -123,7 +123,7 @@ class _Work:
         self._graph, self._node = graph, node
         self.stored, self.stored_format = node.shelf.units, node.shelf.oldest_format
 
-    def result(self, name: str) -> Json:
+    def result(self, name: str) -> Result:
         result, origin = self.stored[name], self._node.shelf.origins[name]
         self._node.origins[id(origin)] = origin
         if "failed" in result:
@@ -134,7 +134,7 @@ class _Work:
         results = [self.result(unit.name) for unit in units if unit.name in self.stored]
         if missing := [unit for unit in units if unit.name not in self.stored]:
             raise Pending(missing, len(missing))
-        return results
+        return [dict(result) for result in results]
 
     def need(self, *jobs: Job, then: Sequence[Job] = ()) -> list[Finished]:
         own = self._node

@@ -1,11 +1,13 @@
-"""Finished units and the choices behind them, in memory."""
+"""Finished units and the choices behind them, for as long as a run lasts."""
 
 import json
+import sys
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from cdmagfa.engine.results import Results, Spool
 from cdmagfa.engine.work import Job, Json
 from cdmagfa.version import FORMAT_VERSION, NUMERICS
 
@@ -15,7 +17,7 @@ Key = tuple[str, int]
 
 @dataclass
 class Shelf:
-    units: dict[str, Json] = field(default_factory=dict)
+    units: Results
     origins: dict[str, Json] = field(default_factory=dict)
     """By unit: the `versions` that computed it, and the `format` that it was first stored in."""
     choices: dict[str, Any] = field(default_factory=dict)
@@ -23,7 +25,8 @@ class Shelf:
 
     def put(self, name: str, result: Json, origin: Json) -> None:
         if name not in self.units:
-            self.units[name], self.origins[name] = result, origin
+            self.units.add(name, result)
+            self.origins[sys.intern(name)] = origin
             self.oldest_format = min(self.oldest_format, origin["format"])
 
 
@@ -32,17 +35,25 @@ class Ledger:
 
     def __init__(self, numerics: Mapping[str, int] = NUMERICS) -> None:
         self._numerics = numerics
-        self.shelves: dict[Key, Shelf] = defaultdict(Shelf)
+        spool = Spool()
+        self.shelves: dict[Key, Shelf] = defaultdict(lambda: Shelf(Results(spool)))
+        self._origins: list[Json] = []
 
     def key(self, job: Job) -> Key:
         known = (self._numerics[name] for name in job.numerics_names if name in self._numerics)
         return job.subject, next(known, 1)
 
     def add(self, key: Key, name: str, result: Json, origin: Json) -> None:
-        self.shelves[key].put(name, _as_stored(result), origin)
+        self._put(key, name, as_stored(result), origin)
+
+    def _put(self, key: Key, name: str, result: Json, origin: Json) -> None:
+        # Each answer of a worker brings its own copy of the same origin.
+        if origin not in self._origins:
+            self._origins.append(origin)
+        self.shelves[key].put(name, result, self._origins[self._origins.index(origin)])
 
     def choose(self, key: Key, name: str, value: Any) -> None:
-        self.shelves[key].choices.setdefault(name, _as_stored(value))
+        self.shelves[key].choices.setdefault(name, as_stored(value))
 
     def save(self, unless_within: float = 0.0) -> None:
         """Write what is new, unless the last write was within so many seconds."""
@@ -51,6 +62,6 @@ class Ledger:
         """Read what other processes have added."""
 
 
-def _as_stored(value: Any) -> Any:
+def as_stored(value: Any) -> Any:
     """Through JSON, so that a fresh result and a stored one cannot differ."""
     return json.loads(json.dumps(value, allow_nan=False))

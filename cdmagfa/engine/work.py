@@ -9,6 +9,8 @@ from functools import cached_property
 from typing import Any, ClassVar, Protocol, TypeVar
 
 Json = dict[str, Any]
+Result = Mapping[str, Any]
+"""A stored unit's JSON. Its values are read from a file when they are asked for."""
 T = TypeVar("T")
 
 
@@ -87,14 +89,14 @@ class Work(Protocol):
     """
 
     @property
-    def stored(self) -> Mapping[str, Json]:
+    def stored(self) -> Mapping[str, Result]:
         """The job's finished units by name, failed ones included."""
 
     @property
     def stored_format(self) -> int:
         """The oldest format that any of those was first stored in."""
 
-    def result(self, name: str) -> Json:
+    def result(self, name: str) -> Result:
         """A stored unit that the rows rest on. Raises NumericalError if it failed."""
 
     def gather(self, units: Sequence[Unit]) -> list[Json]: ...

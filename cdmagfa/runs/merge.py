@@ -15,6 +15,7 @@ from cdmagfa.errors import InputError
 from cdmagfa.runs.outcome import Outcome, assemble
 from cdmagfa.runs.plan import Plan, load_config
 from cdmagfa.runs.publish import publish
+from cdmagfa.runs.reuse import is_meant_for
 from cdmagfa.storage.folders import claimed
 from cdmagfa.storage.merge import unless_longer_in, widest_plans
 from cdmagfa.storage.records import array_tasks, same_numerics
@@ -44,7 +45,8 @@ def merge_folders(
         record = unless_longer_in(out, _nearest_to_done(releases, folders, warn))
         with claimed(out, record, replace, writes_tables=True) as home:
             # The stored numerics, not this release's: old work stays readable.
-            outcome = _gather(record, Store(out, home, warn, record["numerics"]), [out, *folders])
+            store = Store(out, home, warn, is_meant_for, record["numerics"])
+            outcome = _gather(record, store, [out, *folders])
             files = publish(outcome, out, plot, warn)
         yield outcome, files
 
@@ -68,7 +70,7 @@ def _nearest_to_done(
     def share_missing(record: Json) -> float:
         with TemporaryDirectory() as name:
             Path(name, WORK).mkdir()
-            store = Store(Path(name), Path(name), lambda _: None, record["numerics"])
+            store = Store(Path(name), Path(name), lambda _: None, is_meant_for, record["numerics"])
             return len(_gather(record, store, folders).missing_shards) / record["shards"]
 
     best = min(releases, key=share_missing) if releases[1:] else releases[0]
@@ -91,7 +93,7 @@ def how_to_continue(outcome: Outcome, out: Path) -> str:
         shards = ", ".join(f"{index}/{record['shards']}" for index in missing)
         array = array_tasks(record)
         # A part of the array could be cut anew, so an earlier release gets all of it.
-        whole = f"{array[0]}-{array[-1]}" + f":{array.step}" * (array.step > 1)
+        whole = f"{array[0]}-{array[-1]}" + (f":{array.step}" if array.step > 1 else "")
         tasks = array_list(array[index] for index in missing) if current else whole
         where = f"with --out {shlex.quote(str(out))}" if current else "in their own folders"
         text += (

@@ -18,6 +18,7 @@ from cdmagfa.errors import InputError, RunError
 from cdmagfa.runs.outcome import Outcome, assemble
 from cdmagfa.runs.plan import Plan
 from cdmagfa.runs.publish import publish
+from cdmagfa.runs.reuse import is_meant_for
 from cdmagfa.storage.folders import claimed, guard_folder
 from cdmagfa.storage.records import own_tables
 from cdmagfa.storage.store import Store
@@ -90,7 +91,7 @@ def run_plan(plan: Plan, options: Options, listener: Listener) -> tuple[Outcome,
             if folder is not None:
                 own = {job.subject for job in plan.jobs if job.table in own_tables(record)}
                 hold = claimed(folder, record, options.replace, shard.count == 1, own)
-                ledger = Store(folder, claim.enter_context(hold), listener.warn)
+                ledger = Store(folder, claim.enter_context(hold), listener.warn, is_meant_for)
                 ledger.refresh()
             graph = Graph(plan.jobs, ledger)
             Runner(graph, backend, shard, listener).run(needs.units)

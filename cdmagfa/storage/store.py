@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from cdmagfa.engine.ledger import Key, Ledger
+from cdmagfa.engine.ledger import Key, Ledger, as_stored
 from cdmagfa.engine.work import Job, Json
 from cdmagfa.files import patiently
 from cdmagfa.storage import format_1
@@ -23,35 +23,57 @@ class Store(Ledger):
         folder: Path,
         home: Path,
         warn: Callable[[str], None],
+        is_meant_for: Callable[[Job, str], bool],
         numerics: Mapping[str, int] = NUMERICS,
     ) -> None:
+        """`is_meant_for` tells from a unit's name whether it measures what a job measures."""
         super().__init__(numerics)
-        self._folder, self._warn = folder, warn
+        self._folder, self._warn, self._is_meant_for = folder, warn, is_meant_for
         self._units, self._choices = Writer(home, "units"), Writer(home, "choices")
         self._idle_choices: dict[Key, list[str]] = defaultdict(list)
         """Those of jobs with no unit yet. They bind nothing, so they are not written."""
         self._seen: dict[Path, tuple[int, int]] = {}
-        self._subjects: set[str] = set()
+        self._numbers: dict[str, set[int]] = defaultdict(set)
+        """By subject: the numerics of the units that were read."""
         self._outdated_kinds: set[str] = set()
         self._saved_at = time.monotonic()
 
     def key(self, job: Job) -> Key:
         key = super().key(job)
-        outdated = job.subject in self._subjects and not self.shelves[key].units
-        if outdated and job.kind not in self._outdated_kinds:
+        if job.kind not in self._outdated_kinds and self._has_only_outdated_work(job, key[1]):
             self._outdated_kinds.add(job.kind)
             self._warn(
                 f"{self._folder / WORK} has {job.kind} work from a release with other numerics; "
-                "it is not used"
+                "that work is not used, because this release computes it differently"
             )
         return key
 
+    def _has_only_outdated_work(self, job: Job, own: int) -> bool:
+        """One release may file a subject under two numbers, such as with and without the GMI.
+
+        So work under another of this release's numbers is outdated only if it was meant for this
+        job, and a later revision has moved the job.
+        """
+
+        def has_work(number: int) -> bool:
+            names = self.shelves[job.subject, number].units
+            return any(self._is_meant_for(job, name) for name in names)
+
+        others = self._numbers.get(job.subject, set()) - {own}
+        if not others or has_work(own):
+            return False
+        in_use = {n for name, n in self._numerics.items() if name.split(".")[0] == job.kind}
+        return any(other not in in_use or (other < own and has_work(other)) for other in others)
+
     def add(self, key: Key, name: str, result: Json, origin: Json) -> None:
         if name not in self.shelves[key].units:
-            super().add(key, name, result, origin)
-            for choice in self._idle_choices.pop(key, []):
-                self._write_choice(key, choice)
-            self._units.add(_entry(key, "unit", name, self.shelves[key].units[name]), origin)
+            self._keep(key, name, as_stored(result), origin)
+
+    def _keep(self, key: Key, name: str, result: Json, origin: Json) -> None:
+        for choice in self._idle_choices.pop(key, []):
+            self._write_choice(key, choice)
+        self._units.add(_entry(key, "unit", name, result), origin)
+        self._put(key, name, result, origin)
 
     def choose(self, key: Key, name: str, value: Any) -> None:
         if name not in self.shelves[key].choices:
@@ -91,9 +113,10 @@ class Store(Ledger):
         for entry in entries:
             key, result = (entry["job"], entry["numerics"]), entry["result"]
             if "choice" not in entry:
-                self._subjects.add(entry["job"])
-                unit = entry["unit"], result, _origin(header, entry)
-                self.shelves[key].put(*unit) if own and whole else self.add(key, *unit)
+                self._numbers[entry["job"]].add(entry["numerics"])
+                if entry["unit"] not in self.shelves[key].units:
+                    keep = self._put if own and whole else self._keep
+                    keep(key, entry["unit"], result, _origin(header, entry))
             elif own and whole:
                 self.shelves[key].choices.setdefault(entry["choice"], result)
             else:

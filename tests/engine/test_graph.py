@@ -103,7 +103,7 @@ def test_shards_that_never_meet_are_told_what_is_left():
         run(jobs, ledger := Ledger(), (index, 3))
         for key, shelf in ledger.shelves.items():
             for name, result in shelf.units.items():
-                merged.add(key, name, result, shelf.origins[name])
+                merged.add(key, name, dict(result), shelf.origins[name])
     for index in Graph(jobs, merged).missing_shards(3):
         run(jobs, merged, (index, 3))
     assert Graph(jobs, merged).roots[0].state.value == 55
