@@ -116,6 +116,13 @@ class Users:
         largest = max(value for value, weight in zip(*astuple(law), strict=True) if weight)
         return np.array(law.values) * (law.levels()[0].max() / largest)
 
+    @property
+    def occupied_groups(self) -> list[int]:
+        """The places of the given values that have weight."""
+        law = self.amplitude
+        weights = law.weights if isinstance(law, Discrete) and not self.equal_power else ()
+        return [group for group, weight in enumerate(weights) if weight]
+
     def as_believed(self) -> "Users":
         """For a receiver that is handed the amplitudes that it believes."""
         return self if self.known else Users(self.amplitude)

@@ -14,21 +14,33 @@ from cdmagfa.model.arrays import Array
 from cdmagfa.model.channels import RandomChannel
 from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.model.system import System
-from cdmagfa.prediction.population import amplitude_rule, error_chances, normal_losses, population
+from cdmagfa.prediction.population import (
+    Population,
+    amplitude_rule,
+    error_chances,
+    group_means,
+    normal_losses,
+    population,
+)
 from cdmagfa.prediction.spectrum import effective_noise, interference, mean_square_eigenvalue
 from cdmagfa.prediction.states.optimal import load_curve
 from cdmagfa.prediction.states.roots import find_root
 from cdmagfa.prediction.states.scalar_channel import scalar_channel
 
 
-def scalar_ber(system: System, noise: float) -> float:
-    """The BER on a b + N(0, noise), at a receiver that knows what `system.users` says."""
+def _class_bers(system: System, noise: float) -> tuple[Population, Array]:
+    """Each class's BER on a b + N(0, noise), at a receiver that knows what `system.users` says."""
     alone = replace(system, rule=BUILT_IN["soft-pic"], noise=noise, sigma2=noise)
     classes = population(alone)
     thresholds = alone.estimator(classes.amplitudes).thresholds()
     bers, _ = error_chances(
         alone.constellation, classes.sent, classes.symbols, math.sqrt(noise), thresholds
     )
+    return classes, bers
+
+
+def scalar_ber(system: System, noise: float) -> float:
+    classes, bers = _class_bers(system, noise)
     return float(classes.probabilities @ bers)
 
 
@@ -117,3 +129,8 @@ def effective_noises(system: System) -> dict[str, float]:
 
 def baseline_bers(system: System) -> dict[str, float]:
     return {name: scalar_ber(system, noise) for name, noise in effective_noises(system).items()}
+
+
+def baseline_group_bers(system: System) -> dict[str, list[float]]:
+    noises = effective_noises(system)
+    return {name: group_means(system.users, *_class_bers(system, noises[name])) for name in noises}

@@ -11,7 +11,7 @@ from cdmagfa.model.arrays import Array
 from cdmagfa.model.information import losses
 from cdmagfa.model.iteration import check_finite
 from cdmagfa.model.system import System
-from cdmagfa.prediction.population import error_chances, population, symbol_error_rate
+from cdmagfa.prediction.population import error_chances, group_means, population, symbol_error_rate
 from cdmagfa.prediction.sampled.control import Estimates, control
 from cdmagfa.prediction.sampled.effective_field import Field, FieldRecursion
 from cdmagfa.prediction.sampled.pilot import fit_field
@@ -35,6 +35,7 @@ class SolvedStage:
     overlap: float
     losses: Callable[[int], Array]
     """For the GMI, from the shift of its scales."""
+    group_bers: Callable[[], list[float]]
 
 
 def solve(system: System, sample: Sample, *, exact_paths: bool = False) -> Iterator[SolvedStage]:
@@ -60,9 +61,11 @@ def solve(system: System, sample: Sample, *, exact_paths: bool = False) -> Itera
             controlled = estimates.correlation is not None
         x, correlation = estimates.values, estimates.correlation
         rates = (_counted_rates if stage else _first_rates)(receiver, sample, field)
-        yield SolvedStage(
-            field, x, variance, *rates, float(signal @ x), partial(_losses, receiver, sample, field)
+        on_demand = (
+            partial(_losses, receiver, sample, field),
+            partial(_group_bers, receiver, sample, field, stage),
         )
+        yield SolvedStage(field, x, variance, *rates, float(signal @ x), *on_demand)
         variance = estimates.variance
 
 
@@ -79,17 +82,22 @@ def _estimate(
     return Estimates(np.asarray(estimates, float), float(users.weights @ variances))
 
 
-def _first_rates(system: System, sample: Sample, field: Field) -> tuple[float, float]:
-    """The BER and SER of stage 0, whose field is normal."""
+def _first_chances(system: System, sample: Sample, field: Field) -> tuple[Array, Array]:
+    """Each class's BER and chance of a wrong level at stage 0, whose field is normal."""
     users = sample.population
     thresholds = system.estimator(users.amplitudes, field.assumed_gain).thresholds()
-    bits, levels = error_chances(
+    return error_chances(
         users.constellation,
         users.sent,
         field.signal_gain * users.symbols,
         field.factor[0],
         thresholds,
     )
+
+
+def _first_rates(system: System, sample: Sample, field: Field) -> tuple[float, float]:
+    """The BER and SER of stage 0."""
+    users, (bits, levels) = sample.population, _first_chances(system, sample, field)
     return float(users.probabilities @ bits), symbol_error_rate(users, levels)
 
 
@@ -111,14 +119,26 @@ def _counted_rates(system: System, sample: Sample, field: Field) -> tuple[float,
     return float(ber), float(shares @ constellation.symbol_error_rate(rates))
 
 
+def _group_bers(system: System, sample: Sample, field: Field, stage: int) -> list[float]:
+    users, constellation = sample.population, system.constellation
+    if not stage:
+        return group_means(system.users, users, _first_chances(system, sample, field)[0])
+    decided = system.estimator(sample.amplitudes, field.assumed_gain).decide(field.values)
+    wrong = sample.weights * constellation.bit_errors[sample.sent, decided] / constellation.bits
+    by_class = np.bincount(sample.classes, wrong, len(users.sent)) / users.probabilities
+    return group_means(system.users, users, by_class)
+
+
 def _losses(system: System, sample: Sample, field: Field, shift: int) -> Array:
     estimator = system.estimator(sample.amplitudes, field.assumed_gain)
     return np.array(losses(estimator, field.values, sample.sent, sample.weights.dot, shift))
 
 
-def draw_sample(system: System, stages: int, size: int, rng: np.random.Generator) -> Sample:
-    """A sample that is moved to where this system's errors happen."""
-    return Sample(population(system), _piloted_proposal(system, stages), size, rng)
+def draw_sample(
+    system: System, stages: int, size: int, rng: np.random.Generator, by_group: bool = False
+) -> Sample:
+    """A sample that is moved to where this system's errors happen, or each group's."""
+    return Sample(population(system), _piloted_proposal(system, stages, by_group), size, rng)
 
 
 def plain_sample(system: System, stages: int, size: int, rng: np.random.Generator) -> Sample:
@@ -128,12 +148,12 @@ def plain_sample(system: System, stages: int, size: int, rng: np.random.Generato
 
 
 @lru_cache(maxsize=16)
-def _piloted_proposal(system: System, stages: int) -> Proposal:
+def _piloted_proposal(system: System, stages: int, by_group: bool) -> Proposal:
     """Find where errors happen from short runs. Any proposal is valid, so the seed is fixed."""
     users, rng = population(system), np.random.default_rng(0)
     proposal = design_proposal(users, stages, [])
     for size in _PILOT_SIZES:
         sample = Sample(users, proposal, size, rng)
         fits = [fit_field(system, sample, s.field) for s in solve(system, sample)]
-        proposal = design_proposal(users, stages, fits)
+        proposal = design_proposal(users, stages, fits, by_group)
     return proposal

@@ -13,7 +13,7 @@ from cdmagfa.model.arrays import Array, Coefficient
 from cdmagfa.model.constellations import Constellation
 from cdmagfa.model.information import losses
 from cdmagfa.model.system import System
-from cdmagfa.model.users import AmplitudeLaw, Discrete, Lognormal, Rician
+from cdmagfa.model.users import AmplitudeLaw, Discrete, Lognormal, Rician, Users
 
 _NEGLIGIBLE_LOG = 21.0
 _NORMALS = np.linspace(-12, 12, 601)
@@ -125,3 +125,11 @@ def symbol_error_rate(users: Population, level_errors: Array) -> float:
     shares = np.bincount(group, users.probabilities)
     given_amplitude = np.bincount(group, users.probabilities * level_errors) / shares
     return float(shares @ users.constellation.symbol_error_rate(given_amplitude))
+
+
+def group_means(users: Users, classes: Population, by_class: Array) -> list[float]:
+    """The mean over the users who have each of the `occupied_groups`' amplitude."""
+    assert users.group_amplitudes is not None
+    amplitudes = users.group_amplitudes[users.occupied_groups, None]
+    weights = np.isclose(classes.amplitudes, amplitudes, rtol=1e-6, atol=0) * classes.probabilities
+    return (weights @ by_class / weights.sum(axis=1)).tolist()

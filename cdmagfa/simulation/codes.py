@@ -185,7 +185,7 @@ class DenseCodes:
         """W⁻¹, unless one of the matrices is singular."""
         if self._users > self._chips:
             return None
-        # Those that the lanes hand over are all singular, so the first one saves factoring the rest.
+        # The lanes hand over only singular ones, so trying the first saves factoring the rest.
         if len(self._grams) > 1 and not DenseCodes(self._matrix[0])._regular_inverse:
             return None
         inverse = self._by_cholesky(np.array([[FAINT]]))

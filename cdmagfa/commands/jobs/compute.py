@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
 from functools import cache, lru_cache, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,6 +21,10 @@ from cdmagfa.model.information import window_for
 from cdmagfa.model.system import System
 from cdmagfa.simulation import trials
 from cdmagfa.simulation.finite import FiniteSystem
+
+if TYPE_CHECKING:
+    from cdmagfa.prediction.gfa import SolvedStage
+    from cdmagfa.prediction.integrals.normal_fields import Moments
 
 
 @lru_cache(maxsize=64)
@@ -65,12 +69,14 @@ def noise_histogram(finite: FiniteSystem, count: int, seed: int, gain: Array, ed
     return {"counts": counts.tolist()}
 
 
-def gfa_replicate(system: System, stages: int, size: int, seed: int, gmi: bool = False) -> Json:
+def gfa_replicate(
+    system: System, stages: int, size: int, seed: int, gmi: bool = False, by_user: bool = False
+) -> Json:
     from cdmagfa.prediction import gfa
 
     system = system.in_the_limit()
-    sample = gfa.draw_sample(system, stages, size, np.random.default_rng(seed))
-    return _curve(gfa.solve(system, sample), gmi)
+    sample = gfa.draw_sample(system, stages, size, np.random.default_rng(seed), by_user)
+    return _curve(gfa.solve(system, sample), gmi, by_user)
 
 
 def channel_replicate(system: System, stages: int, size: int, seed: int) -> Json:
@@ -83,18 +89,22 @@ def channel_replicate(system: System, stages: int, size: int, seed: int) -> Json
     return {key: np.where(np.isnan(a), None, a).tolist() for key, a in measured.items()}  # type: ignore[call-overload]
 
 
-def density_evolution(system: System, stages: int, gmi: bool) -> Json:
+def density_evolution(system: System, stages: int, gmi: bool, by_user: bool = False) -> Json:
     from cdmagfa.prediction.density_evolution import density_evolution
 
-    return _curve(density_evolution(system.in_the_limit(), stages), gmi)
+    return _curve(density_evolution(system.in_the_limit(), stages), gmi, by_user)
 
 
-def _curve(stages: Iterable[Any], gmi: bool) -> Json:
+def _curve(stages: Iterable["SolvedStage | Moments"], gmi: bool, by_user: bool) -> Json:
     """Each stage is let go in turn, since the GFA's hold its whole sample."""
     curve: dict[str, list[Any]] = defaultdict(list)
     for stage in stages:
-        found = {"ber": stage.ber, "ser": stage.ser, "overlap": stage.overlap}
-        for key, value in (found | (_placed(stage.losses) if gmi else {})).items():
+        found: Json = {"ber": stage.ber, "ser": stage.ser, "overlap": stage.overlap}
+        if gmi:
+            found |= _placed(stage.losses)
+        if by_user:
+            found["group_bers"] = stage.group_bers()
+        for key, value in found.items():
             curve[key].append(value)
     return dict(curve)
 
@@ -120,6 +130,12 @@ def baselines(system: System) -> Json:
     from cdmagfa.prediction.baselines import baseline_bers
 
     return {"bers": list(baseline_bers(system.in_the_limit()).items())}
+
+
+def baseline_groups(system: System) -> Json:
+    from cdmagfa.prediction.baselines import baseline_group_bers
+
+    return dict(baseline_group_bers(replace(system.in_the_limit(), sigma2=system.noise)))
 
 
 def baseline_losses(system: System) -> Json:

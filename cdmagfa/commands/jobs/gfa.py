@@ -10,6 +10,7 @@ import numpy as np
 
 from cdmagfa.commands.jobs import compute
 from cdmagfa.commands.jobs.cuts import power_of_two_below
+from cdmagfa.commands.jobs.groups import group_rows, predicts_groups
 from cdmagfa.commands.jobs.points import Point, PointJob
 from cdmagfa.config.schema import Config
 from cdmagfa.engine.work import Finished, Json, Unit, Work, stream
@@ -25,6 +26,8 @@ _DEFAULT_USER_STAGES = 1 << 30
 _UNDERFLOW = 1e-290
 _QUADRATURE_ERROR = 1e-7
 """Relative. It is all that stage 0 has, since that is not sampled."""
+_FAR_ABOVE = 5
+"""A group whose relative error is this many times the tolerance gets a warning."""
 
 
 def mean_and_error(replicates: list[Json], key: str) -> tuple[Array, Array]:
@@ -95,7 +98,7 @@ class GfaJob(PointJob):
     @property
     def _wanted(self) -> tuple[bool, ...]:
         """The further arguments of a replicate: what to measure beyond the BER."""
-        return (self.point.gmi,)
+        return self.point.gmi, predicts_groups(self.point)
 
     def _first_round(self) -> Round:
         return Round(_FIRST_SIZE, _REPLICATES)
@@ -154,11 +157,34 @@ class GfaJob(PointJob):
 
     def evaluate(self, work: Work) -> Finished:
         rows: list[Json] = []
-        for sampled in list(self.rounds(work)):
+        for sampled in (rounds := list(self.rounds(work))):
             newer = self._rows(sampled, 0 if work.stored_format == 1 else _QUADRATURE_ERROR)
             rows[: len(newer)] = newer
         doubts = [f"{self}: {each}" for each in gmi.predicted(sampled.replicates)[1]]
-        return Finished(rows, warnings=sampled.warnings + doubts)
+        if not predicts_groups(self.point):
+            return Finished(rows, warnings=sampled.warnings + doubts)
+        groups = self._group_rows(rounds)
+        doubts += self._group_doubts(groups)
+        return Finished(rows, warnings=sampled.warnings + doubts, tables={"users": groups})
+
+    def _group_rows(self, rounds: list[Sampled]) -> list[Json]:
+        bers, errors = mean_and_error(rounds[0].replicates, "group_bers")
+        for sampled in rounds[1:]:
+            newer = mean_and_error(sampled.replicates, "group_bers")
+            bers[: len(newer[0])], errors[: len(newer[0])] = newer
+        return group_rows(self.point, "gfa", bers, np.maximum(errors, _QUADRATURE_ERROR * bers))
+
+    def _group_doubts(self, rows: list[Json]) -> list[str]:
+        """The sampling stops by the mean BER, to which a strong group adds next to nothing."""
+        limit = min(_FAR_ABOVE * self.tolerance, 0.5)
+        rough = {row["group"] for row in rows if row["ber_se"] >= limit * row["ber"]}
+        if not rough:
+            return []
+        return [
+            f"{self}: in users.csv the BER of group {' and '.join(map(str, sorted(rough)))} is only "
+            f"rough. At some stages its standard error is over {limit:.0%} of it, or no error was "
+            "sampled. theory.tolerance holds for the mean over all users; lower it to sample more"
+        ]
 
     def _rows(self, sampled: Sampled, least_error: float) -> list[Json]:
         replicates = sampled.replicates

@@ -6,6 +6,7 @@ import numpy as np
 
 from cdmagfa.commands.jobs import compute
 from cdmagfa.commands.jobs.gfa import gfa_job
+from cdmagfa.commands.jobs.groups import group_rows, predicts_groups
 from cdmagfa.commands.jobs.points import OneUnitJob, Point, PointJob, reference_points
 from cdmagfa.config.schema import Config
 from cdmagfa.engine.work import Finished, Json, Unit, Work
@@ -41,7 +42,7 @@ class DensityEvolutionJob(OneUnitJob):
         return Unit(
             f"all{self.point.suffix}",
             compute.density_evolution,
-            (system, self.stages, self.point.gmi),
+            (system, self.stages, self.point.gmi, predicts_groups(self.point)),
             *cost,
         )
 
@@ -55,7 +56,10 @@ class DensityEvolutionJob(OneUnitJob):
             | (gmis[stage] if gmis else {})
             for stage, ber in enumerate(result["ber"])
         ]
-        return Finished(rows, warnings=[f"{self}: {each}" for each in doubts])
+        tables = {}
+        if predicts_groups(self.point):
+            tables["users"] = group_rows(self.point, "de", result["group_bers"])
+        return Finished(rows, warnings=[f"{self}: {each}" for each in doubts], tables=tables)
 
 
 class StationaryJob(OneUnitJob):
@@ -135,7 +139,13 @@ class FromBaselineJob(PointJob):
         row = self.point.columns() | {"method": "baseline", "ber": ber, "ber_se": 0.0}
         row |= {"overlap": None, "samples": None, "converged": True}
         row |= _baseline_gmis(self.point, work).get(self.point.system.rule.baseline, {})
-        return Finished([row | {"stage": stage} for stage in range(self.stages + 1)])
+        rows = [row | {"stage": stage} for stage in range(self.stages + 1)]
+        if not predicts_groups(self.point):
+            return Finished(rows)
+        unit = Unit("by user", compute.baseline_groups, (self.point.system,), 0.005)
+        bers = work.gather([unit])[0][self.point.system.rule.baseline]
+        groups = group_rows(self.point, "baseline", [bers] * len(rows))
+        return Finished(rows, tables={"users": groups})
 
 
 def theory_job(config: Config, point: Point, method: str) -> PointJob:

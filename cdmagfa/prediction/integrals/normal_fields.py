@@ -16,6 +16,7 @@ from cdmagfa.prediction.integrals.quadrature import BULK_EDGES, Panels
 from cdmagfa.prediction.integrals.staircase import Staircase, staircase
 from cdmagfa.prediction.population import (
     error_chances,
+    group_means,
     normal_losses,
     population,
     symbol_error_rate,
@@ -40,6 +41,7 @@ class Moments:
     """E[e a b]."""
     losses: Callable[[int], Array]
     """For the GMI, from the shift of its scales."""
+    group_bers: Callable[[], list[float]]
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,7 @@ class NormalFields:
             square_error=float(square_error),
             error_signal=float(error_signal),
             losses=partial(normal_losses, self._system, gain, deviation, signal_gain),
+            group_bers=partial(group_means, self._system.users, users, bers),
         )
 
     def _parts(self, count: int) -> list[slice]:

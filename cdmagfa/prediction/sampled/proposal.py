@@ -13,6 +13,7 @@ _MAX_COMPONENTS = 24
 _MAX_DISTANCE = 38.0
 _SAME_PLACE = 0.6
 _PLAIN_SHARE = 0.25
+_EVEN_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,13 @@ class FieldFit:
         return np.array(gaps) / np.linalg.norm(self.noise)
 
 
-def design_proposal(users: Population, stages: int, fits: list[FieldFit]) -> Proposal:
-    """The plain law, and for each stage a copy centred where its errors happen."""
+def design_proposal(
+    users: Population, stages: int, fits: list[FieldFit], by_group: bool = False
+) -> Proposal:
+    """The plain law, and for each stage a copy centred where its errors happen.
+
+    With `by_group`, every class gets a part of the sample, however few of the errors it makes.
+    """
     # Strong users are rare under heavy shadowing, yet they carry the interference.
     plain = users.probabilities * (1 + users.amplitudes**2)
     plain /= plain.sum()
@@ -58,6 +64,8 @@ def design_proposal(users: Population, stages: int, fits: list[FieldFit]) -> Pro
         components.append(candidates[chosen])
         gaps = np.minimum(gaps, np.linalg.norm(centres - centres[chosen], axis=1))
     shares, directions, distances = (np.array(part) for part in zip(*components, strict=True))
+    if by_group:
+        shares = (1 - _EVEN_SHARE) * shares + _EVEN_SHARE / len(plain)
     if len(shares) > 1:
         shares[0] *= _PLAIN_SHARE
         shares[1:] *= (1 - _PLAIN_SHARE) / (len(shares) - 1)
