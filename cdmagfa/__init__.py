@@ -12,6 +12,7 @@ from cdmagfa.version import __version__
 if TYPE_CHECKING:
     from cdmagfa.api.detection import Detection, detect
     from cdmagfa.api.experiments import Experiment
+    from cdmagfa.api.own import detector, frames
     from cdmagfa.api.results import Result, Table
 
     baselines: Experiment
@@ -26,6 +27,8 @@ else:
     _HOMES = {
         "Detection": "detection",
         "detect": "detection",
+        "detector": "own",
+        "frames": "own",
         "Result": "results",
         "Table": "results",
     }
@@ -55,6 +58,8 @@ __all__ = [
     "critical",
     "design",
     "detect",
+    "detector",
+    "frames",
     "simulate",
     "stationary",
     "theory",

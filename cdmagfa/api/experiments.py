@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from cdmagfa.api.results import Result
 from cdmagfa.commands import COMMANDS
-from cdmagfa.config.load import Override, Source, parse_jobs
+from cdmagfa.config.load import Source, keyword_overrides, parse_jobs
 from cdmagfa.engine.runner import Listener
 from cdmagfa.errors import RunError
 from cdmagfa.runs.plan import Plan, load_config
@@ -57,8 +57,7 @@ def experiment(command: str) -> Experiment:
         client: Any = None,
         **settings: Any,
     ) -> Result:
-        overrides = [Override(key, value, "") for key, value in settings.items()]
-        loaded = load_config(command, config, overrides)
+        loaded = load_config(command, config, keyword_overrides(settings))
         for warning in loaded.warnings:
             _warn(warning)
         folder = None if out is None else Path(out).expanduser()

@@ -35,6 +35,8 @@ class Command(ABC):
     """Config keys whose default is the command's own."""
     takes_load: ClassVar[bool] = True
     simulates: ClassVar[bool] = False
+    predicts: ClassVar[bool] = False
+    """Whether it gives the limit of a user's own function."""
     gives_gmi: ClassVar[bool] = False
     takes_code: ClassVar[bool] = False
     splits_users: ClassVar[bool] = False

@@ -34,7 +34,7 @@ class Compare(Curves):
     name = "compare"
     purpose = "Simulate and predict, side by side."
     example = "gfa compare fig1a --check"
-    simulates = splits_users = True
+    simulates = predicts = splits_users = True
     tables = (COMPARE, SIMULATE, THEORY, EXTRAPOLATION, BASELINES, REQUIRED, USERS, VERSUS)
     derived = ("compare", "extrapolation")
     shown = (
@@ -51,8 +51,9 @@ class Compare(Curves):
 
     def jobs(self, config: Config) -> Jobs:
         from cdmagfa.commands.jobs.simulation import simulation_jobs
+        from cdmagfa.commands.jobs.versus import with_versus
 
-        return [*simulation_jobs(config), *Theory().jobs(config, simulated=True)]
+        return [*with_versus(simulation_jobs(config)), *Theory().jobs(config, simulated=True)]
 
     def derive(self, config: Config, tables: Tables) -> Tables:
         from cdmagfa.report.comparison import compare_rows, extrapolation_rows

@@ -46,7 +46,8 @@ class Design(Curves):
         "theory": {"method": "gfa"},
         "design": {},
     }
-    simulates, takes_code = True, False
+    simulates = predicts = True
+    takes_code = False
     tables = (DESIGN, COEFFICIENTS, BASELINES, REQUIRED)
     shown = "method chips stage ber ber_se"
     plot_inputs = ("coefficients",)

@@ -40,10 +40,11 @@ class Simulate(Curves):
     def jobs(self, config: Config) -> Jobs:
         from cdmagfa.commands.jobs.simulation import simulation_jobs
         from cdmagfa.commands.jobs.states import baselines_jobs
+        from cdmagfa.commands.jobs.versus import with_versus
 
         # Only the plots of a sweep show baselines, and on a file they would need a check.
         baselines = [] if config.channels else baselines_jobs(config)
-        return [*simulation_jobs(config), *(baselines if len(baselines) > 1 else [])]
+        return [*with_versus(simulation_jobs(config)), *(baselines if len(baselines) > 1 else [])]
 
     def figures(self, tables: Tables, arrays: Arrays) -> Figures:
         from cdmagfa.report.plots import curves

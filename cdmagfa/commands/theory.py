@@ -28,7 +28,7 @@ class Theory(Curves):
     purpose = "Predict the BER by stage: the GFA and density evolution."
     example = "gfa theory --detector hard-pic --beta '[0.5, 0.7]' --ebn0-db 8"
     tables = (THEORY, BASELINES, REQUIRED, USERS)
-    splits_users = True
+    predicts = splits_users = True
     shown = "method stage ber ber_se"
 
     def validate(self, config: Config, draft: Draft) -> None:
@@ -41,10 +41,11 @@ class Theory(Curves):
 
     def jobs(self, config: Config, simulated: bool = False) -> Jobs:
         from cdmagfa.commands.jobs.check import checks_with_baselines
-        from cdmagfa.commands.jobs.states import baselines_jobs, theory_job
+        from cdmagfa.commands.jobs.limit import prediction_job
+        from cdmagfa.commands.jobs.states import baselines_jobs
 
         found = predictions(config)
-        jobs = [theory_job(config, point, method) for point in found for method in found[point]]
+        jobs = [prediction_job(config, point, method) for point in found for method in found[point]]
         return [*jobs, *baselines_jobs(config), *checks_with_baselines(config, jobs, simulated)]
 
     def notes(self, config: Config, tables: Tables) -> list[str]:
@@ -87,7 +88,6 @@ def _lack(predicted: dict[Point, list[str]]) -> str:
     lacking = [point for point, methods in predicted.items() if not methods]
     names = dict.fromkeys(point.detector for point in lacking)
     somewhere = any(methods and point.detector in names for point, methods in predicted.items())
-    reason = next(
-        (f" ({point.system.lacks_theory})" for point in lacking if point.system.lacks_theory), ""
-    )
+    reasons = (p.system.lacks_theory or getattr(p.system.rule, "lacks_limit", "") for p in lacking)
+    reason = next((f" ({each})" for each in reasons if each), "")
     return f"no prediction for {', '.join(names)}{' at some points' * somewhere}{reason}"

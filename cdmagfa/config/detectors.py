@@ -1,14 +1,17 @@
-"""The `detector` key: built-in names and generic rules."""
+"""The `detector` key: built-in names, generic rules and a user's own functions."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from cdmagfa.config import limits, values
+from cdmagfa.config import limits, own_detectors, values
+from cdmagfa.config.functions import names_code
 from cdmagfa.config.names import built_in, detector_name
 from cdmagfa.config.values import Problem, inside
 from cdmagfa.model.custom_transfer import PREFIX, custom_transfer
 from cdmagfa.model.detectors import GenericRule
+from cdmagfa.model.own_detector import OwnDetector
 from cdmagfa.model.receiver import Receiver
 from cdmagfa.model.transfer import TRANSFERS, Transfer
 
@@ -30,6 +33,8 @@ class Detector:
     rule: Receiver
 
     def to_config(self) -> Any:
+        if isinstance(self.rule, OwnDetector):
+            return {"name": self.name, "function": own_detectors.to_record(self.rule)}
         if not isinstance(self.rule, GenericRule):
             return self.name
         optional = {key: getattr(self.rule, key) for key in GenericRule.OPTIONAL}
@@ -49,7 +54,7 @@ def parse_detectors(value: Any) -> list[Detector]:
         value = [
             x for each in value for x in (each.split(",") if isinstance(each, str) else [each])
         ]
-    detectors = list(dict.fromkeys(values.listed(value, _detector)))
+    detectors = _told_apart(list(dict.fromkeys(values.listed(value, _detector))))
     names = set()
     for detector in detectors:
         if detector.name in names:
@@ -58,7 +63,26 @@ def parse_detectors(value: Any) -> list[Detector]:
     return detectors
 
 
+def _told_apart(detectors: list[Detector]) -> list[Detector]:
+    """Two settings of one function, or a copy of a built-in detector, come with the same name."""
+    counts, seen, renamed = Counter(each.name for each in detectors), Counter[str](), []
+    for each in detectors:
+        if isinstance(each.rule, OwnDetector) and counts[each.name] > 1:
+            seen[each.name] += 1
+            name = own_detectors.told_apart(each.name, each.rule, seen[each.name])
+            each = Detector(name, each.rule)
+        renamed.append(each)
+    return renamed
+
+
 def _detector(value: Any) -> Detector:
+    if callable(value):
+        return Detector(*own_detectors.own_detector(value))
+    if names_code(value):
+        raise Problem(own_detectors.NO_CODE)
+    if isinstance(value, Mapping) and "function" in value:
+        recorded = own_detectors.from_record(value["function"])
+        return Detector(inside("name", values.label, value.get("name")), recorded)
     if not isinstance(value, Mapping):
         name = detector_name(value)
         return Detector(name, built_in(name))

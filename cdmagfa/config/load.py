@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from cdmagfa.config import limits
 from cdmagfa.config.bundled import bundled_config, located
 from cdmagfa.config.channels import as_mapping
+from cdmagfa.config.functions import with_functions
 from cdmagfa.config.schema import SECTIONS, Config
 from cdmagfa.config.text import read_text
 from cdmagfa.config.values import Location, Problem, canonical_key, count
@@ -22,6 +23,7 @@ from cdmagfa.errors import InputError
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
 
 _LONGEST_FOLDER = 120
+_SHORT_KEYS = {"chips": "simulation.chips", "trials": "simulation.trials", "code_rate": "code.rate"}
 _OTHER_NOISE: dict[Location, str] = {("snr_db",): "ebn0_db", ("ebn0_db",): "snr_db"}
 """An option that gives the noise in one way replaces a config's other way."""
 
@@ -50,6 +52,20 @@ def option_override(key: str, text: str, origin: str) -> Override:
         return Override(key, parse_yaml(text)[0], origin)
     except YamlError as error:
         raise InputError(_message(origin, (key, *error.location), str(error))) from error
+
+
+def keyword_overrides(settings: Mapping[str, Any]) -> list[Override]:
+    """From Python's keywords. Like options, a few stand for keys within a section."""
+    keywords = sorted(settings, key=_SHORT_KEYS.__contains__)  # Those win over their section.
+    return [Override(_SHORT_KEYS.get(key, key), settings[key], "") for key in keywords]
+
+
+def _with_functions(override: Override) -> Any:
+    """Only the command line and Python give overrides, so a config file never runs code."""
+    try:
+        return with_functions(override.value)
+    except Problem as problem:
+        raise InputError(_message(override.origin, ("detector",), str(problem))) from problem
 
 
 def _message(origin: str, location: Location, problem: str) -> str:
@@ -82,7 +98,8 @@ class Draft:
             location = tuple(map(canonical_key, override.key.split(".")))
             if (other := _OTHER_NOISE.get(location)) and (other,) not in self.overridden:
                 self.settings.pop(other, None)
-            self.assign(location, override.value, override.origin)
+            value = _with_functions(override) if location == ("detector",) else override.value
+            self.assign(location, value, override.origin)
         self._locate_channels(None)
 
     def _read(self, name: str) -> None:
@@ -182,6 +199,10 @@ def folder_name(config: Config, overridden: list[Location]) -> str:
     """Built from the resolved values, so that `8 dB` and `8.0` lead to the same folder."""
     resolved, parts = config.model_dump(), {}
     resolved["channels"] = config.channel(0).label  # The same after the file has moved.
+    resolved["detector"] = [  # The same after a function is edited, so that the others' work stays.
+        each["name"] if isinstance(each, dict) and "function" in each else each
+        for each in resolved["detector"]
+    ]
     for location in sorted(set(overridden) - {("name",)}):
         path = [str(step) for step in location[: 2 if location[0] in SECTIONS else 1]]
         value = resolved[path[0]] if len(path) == 1 else resolved[path[0]][path[1]]

@@ -161,7 +161,7 @@ def count(value: Any, low: int, high: int) -> int:
 
 def is_list(value: Any) -> bool:
     scalar = isinstance(value, str | bytes | Mapping) or getattr(value, "ndim", None) == 0
-    return isinstance(value, Iterable) and not scalar
+    return isinstance(value, Iterable) and not scalar and not callable(value)
 
 
 def listed(value: Any, parse: Callable[[Any], T], most: int = limits.POINTS) -> list[T]:

@@ -18,6 +18,7 @@ from cdmagfa.runs.channels import with_channels
 from cdmagfa.runs.coding import check_code, check_groups
 from cdmagfa.runs.estimation import with_estimation
 from cdmagfa.runs.mimo import with_mimo
+from cdmagfa.runs.own import with_own_detectors
 from cdmagfa.version import FORMAT_VERSION, NUMERICS
 
 
@@ -32,6 +33,8 @@ def load_config(
     config = _without_extras(command, config, warnings)
     warnings += check_code(config, draft) + check_groups(config)
     check_sweep(command, config, draft)
+    if not stored:
+        config = with_own_detectors(command, config, draft)
     warnings += check_modulation(config, draft)
     warnings += load_warnings(config, draft) if command.simulates else []
     command.validate(config, draft)

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cdmagfa.model.own_detector import OwnDetector
 from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.holdings.at_hand import AtHand, Listed
 from cdmagfa.simulation.holdings.base import DENSE_ENTRIES, Holding
+from cdmagfa.simulation.holdings.own_products import OwnProducts
 from cdmagfa.simulation.holdings.probed import MatrixFree, Packed
 
 _LANE_BYTES = 64
+_PYTHON_NANOSECONDS = 3e5
 _USER_SUMS_BYTES = 96 << 20
 
 
@@ -66,6 +69,8 @@ class Costs(ABC):
             nanoseconds += rule.cost(finite.stages).products * order * (100 + 0.4 * order)
             if self.inverses:
                 nanoseconds += 0.02 * order**2 * self.holding.axes / finite.repeats
+        if isinstance(rule, OwnDetector):
+            nanoseconds += _PYTHON_NANOSECONDS
         return self.seconds_to_share + 1e-9 * nanoseconds * finite.vectors
 
     @property
@@ -178,6 +183,7 @@ _COSTS: dict[type[Holding], type[Costs]] = {
     Listed: ListedCosts,
     Packed: PackedCosts,
     MatrixFree: MatrixFreeCosts,
+    OwnProducts: MatrixFreeCosts,
 }
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import starmap
 
 import numpy as np
 
@@ -38,14 +39,15 @@ class Counting:
 
     def observe(self, frames: Frames) -> Iterator[Observed]:
         """Of the frames in their order, some at a time."""
-        if self.route is Route.LANES:
-            parts: Iterator[Observed] = map(self.observer.read, [self._in_lanes(frames)])
-        else:
-            run = self._fused if self.route is Route.FUSED else self._in_numpy
-            parts = (run(*each) for each in self.receptions(frames))
-        for observed in parts:
+        for observed in self._parts(frames):
             self.observer.check(observed)
             yield observed
+
+    def _parts(self, frames: Frames) -> Iterator[Observed]:
+        if self.route is Route.LANES:
+            return map(self.observer.read, [self._in_lanes(frames)])
+        run = self._fused if self.route is Route.FUSED else self._in_numpy
+        return starmap(run, self.receptions(frames))
 
     def receptions(self, frames: Frames) -> Iterator[tuple[Reception, Array]]:
         """For NumPy, each with what was sent."""
@@ -77,7 +79,9 @@ class Counting:
         return reception.with_unit_columns(finite.users) if finite.normalises else reception
 
     def _counts(self, reception: Reception, sent: Array) -> list[Array]:
-        return self.observer.note(reception, sent, run_detector(reception, self.finite.stages))
+        assert reception.symbols is not None
+        stages = run_detector(reception, self.finite.stages)
+        return self.observer.note(sent, reception.symbols, stages, reception.columns)
 
     def __call__(self, codes: KnownCodes, sent: Array, *others: Array) -> list[Array]:
         """As a stack's `Work`."""

@@ -7,6 +7,7 @@ import numpy as np
 from cdmagfa.measures.intervals import Trial
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.code import Code
+from cdmagfa.model.own_detector import OwnDetector
 from cdmagfa.model.system import System, user_count
 
 _SINGLE_PRECISION_NOISE = 1e-5
@@ -99,6 +100,8 @@ class FiniteSystem:
     def normalises(self) -> bool:
         """Whether the receiver runs on unit columns, and takes their norms for amplitudes."""
         rule, channel = self.system.rule, self.system.channel
+        if isinstance(rule, OwnDetector):
+            return False
         has_density = channel.spreading in ("gaussian", "rayleigh")
         may_be_singular = self.users > self.chips or not has_density
         if not channel.has_unit_columns and rule.needs_unit_columns(may_be_singular):

@@ -52,6 +52,12 @@ class _Side:
     def known(self) -> tuple[Array, Array]:
         return self._basis[:, : self._count], self._answers[:, : self._count]
 
+    def _make_room(self) -> None:
+        """A user's function may take any number of products."""
+        if self._count == self._basis.shape[1]:
+            more = ((0, 0), (0, 1 + self._count // 2), (0, 0))
+            self._basis, self._answers = np.pad(self._basis, more), np.pad(self._answers, more)
+
     def apply(self, vectors: Array, other: "_Side", fresh: Callable[[], Array]) -> Array:
         basis, _ = self.known()
         coefficients = _project(basis, vectors)
@@ -63,6 +69,7 @@ class _Side:
         length = np.sqrt(np.vecdot(remainder, remainder).real)[:, None]
         new = length > self._negligible * np.linalg.norm(coefficients, axis=1, keepdims=True)
         if new.any():
+            self._make_room()
             direction = self._basis[:, self._count]
             np.multiply(remainder, new / np.where(new, length, 1), out=direction)
             other_basis, other_answers = other.known()

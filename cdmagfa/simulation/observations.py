@@ -15,11 +15,13 @@ from cdmagfa.measures import BER, GMI, NMSE
 from cdmagfa.measures.base import Sums, Tally
 from cdmagfa.measures.ber import ErrorCounts
 from cdmagfa.measures.nmse import SquareErrors
+from cdmagfa.measures.outputs import POWER, OutputPower
 from cdmagfa.measures.scales import ByScale
-from cdmagfa.model.arrays import Array, library_of, scaled
+from cdmagfa.model.arrays import Array, Coefficient, library_of, scaled
 from cdmagfa.model.information import SCALES, losses, margins
 from cdmagfa.model.iteration import check_finite
-from cdmagfa.model.reception import Detected, Reception
+from cdmagfa.model.own_detector import OwnDetector
+from cdmagfa.model.reception import Detected
 from cdmagfa.simulation.finite import FiniteSystem
 
 _NONE = np.empty((0, 0))
@@ -72,12 +74,14 @@ class Observer:
     def shift(self, stage: int) -> int:
         return self.shifts[stage] if self.shifts else 0
 
-    def note(self, reception: Reception, sent: Array, stages: Iterable[Detected]) -> list[Array]:
-        """The results that `read` names: each stage's `Counts`, and then the rest in its order."""
-        finite, xp = self.finite, library_of(sent)
-        assert reception.symbols is not None
-        # The estimates hold the columns' norms, and so does a b.
-        symbols = scaled(1 / reception.columns**2, reception.symbols)
+    def note(
+        self, sent: Array, symbols: Array, stages: Iterable[Detected], columns: Coefficient = 1.0
+    ) -> list[Array]:
+        """The results that `read` names: each stage's `Counts`, and then the rest in its order.
+
+        The estimates hold the norms that were taken out of the `columns`, and so does a b.
+        """
+        finite, xp, symbols = self.finite, library_of(sent), scaled(1 / columns**2, symbols)
         counts: list[Array] = []
         user_errors, soft = [], []
         for stage in stages:
@@ -146,16 +150,20 @@ class Observer:
     def at_every_stage(self, values: Array) -> Array:
         return np.broadcast_to(values, (self.finite.stages + 1, *values.shape[1:]))
 
-    def error_counts(self, observed: Observed) -> ErrorCounts:
+    def counted(self, observed: Observed) -> dict[str, Sums]:
+        """The parts of a tally that need no LLRs."""
         counts = observed.errors, observed.wrong_symbols.astype(np.int64), observed.overlaps
-        return ErrorCounts.of(*map(self.at_every_stage, counts))
+        parts: dict[str, Sums] = {BER.name: ErrorCounts.of(*map(self.at_every_stage, counts))}
+        if isinstance(self.finite.system.rule, OwnDetector):
+            parts[POWER] = OutputPower(float(observed.field_squares[-1]))
+        return parts
 
     def by_scale(self, key: str, values: Array) -> ByScale:
         return ByScale(key, values, tuple(map(self.shift, range(values.shape[-2]))))
 
     def tally(self, observed: Observed) -> Tally:
         """Where each frame is a trial."""
-        parts: dict[str, Sums] = {BER.name: self.error_counts(observed)}
+        parts = self.counted(observed)
         if observed.losses.size:
             by_frame = observed.losses.astype(float)
             sums = by_frame.sum(axis=0), np.einsum("fs,fs->s", by_frame, by_frame)
@@ -164,11 +172,13 @@ class Observer:
 
 
 class SparseObserver(Observer):
-    def note(self, reception: Reception, sent: Array, stages: Iterable[Detected]) -> list[Array]:
+    def note(
+        self, sent: Array, symbols: Array, stages: Iterable[Detected], columns: Coefficient = 1.0
+    ) -> list[Array]:
         """By stage, Σ (x̂ − x)² and Σ u²."""
         xp, results = library_of(sent), []
         for stage in stages:
-            error = scaled(1 / reception.columns, stage.estimates) - sent
+            error = scaled(1 / columns, stage.estimates) - sent
             results += [xp.vecdot(error, error), xp.vecdot(stage.fields, stage.fields)]
         return results
 

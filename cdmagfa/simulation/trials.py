@@ -15,6 +15,7 @@ from cdmagfa.measures.base import Tally
 from cdmagfa.measures.ber import ErrorCounts
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.information import window_for
+from cdmagfa.model.own_detector import OwnDetector
 from cdmagfa.simulation.codewords import Codewords, rounds
 from cdmagfa.simulation.costs import costs_of
 from cdmagfa.simulation.counting import Counting
@@ -24,6 +25,7 @@ from cdmagfa.simulation.frames import Frames
 from cdmagfa.simulation.holdings.base import Holding
 from cdmagfa.simulation.holdings.choice import holding_of
 from cdmagfa.simulation.normals import Normals
+from cdmagfa.simulation.own.counting import OwnCounting
 from cdmagfa.simulation.tallying import Tallying
 
 _PILOT_BITS, _MOST_PILOT_FRAMES = 4096, 512
@@ -83,8 +85,13 @@ def _batches(
         yield holding.batches(normals, trials), None
 
 
+def _tallying(counting: Counting, normals: Normals) -> Tallying:
+    is_own = isinstance(counting.finite.system.rule, OwnDetector)
+    return Tallying(OwnCounting.beside(counting, normals) if is_own else counting)
+
+
 def _run(countings: list[Counting], normals: Normals, trials: int) -> list[Tally | NumericalError]:
-    running = dict(enumerate(map(Tallying, countings)))
+    running = {index: _tallying(counting, normals) for index, counting in enumerate(countings)}
     outcomes: dict[int, Tally | NumericalError] = {}
     for batches, codewords in _batches(countings[0].holding, normals, trials):
         for frames in batches:

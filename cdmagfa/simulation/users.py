@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cdmagfa.measures import BER, BLER, GMI
-from cdmagfa.measures.base import Sums, Tally
+from cdmagfa.measures import BLER, GMI
+from cdmagfa.measures.base import Tally
 from cdmagfa.measures.groups import GROUPS, Groups, moments
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.information import SCALES
@@ -57,7 +57,7 @@ class UserSums:
             by_user[GMI.name] = losses.swapaxes(1, 3) * (finite.users / finite.trial.bits)
             if finite.code:
                 by_user[BLER.name] = finite.code.loss_chance(1 - by_user[GMI.name])
-        parts: dict[str, Sums] = {BER.name: observer.error_counts(sums)}
+        parts = observer.counted(sums)
         for name, values in by_user.items():
             means = values.mean(axis=1)
             key = "losses" if name == GMI.name else "lost"

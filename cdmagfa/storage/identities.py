@@ -9,6 +9,8 @@ from typing import Any
 from cdmagfa.engine.work import Json
 from cdmagfa.model.detectors import GenericRule
 from cdmagfa.model.estimation import Estimation
+from cdmagfa.model.own_detector import OwnDetector
+from cdmagfa.model.receiver import Receiver
 from cdmagfa.model.system import System
 from cdmagfa.model.users import AmplitudeLaw, Discrete, Lognormal, Rician
 
@@ -36,12 +38,18 @@ def channel_identity(
 
 
 def receiver_identity(system: System, name: str) -> Json:
-    """What else the results depend on. A generic rule's name is no part of it."""
+    """What else the results depend on. A name that the user chose is no part of it."""
     return {
-        "detector": _generic(system.rule) if isinstance(system.rule, GenericRule) else name,
+        "detector": _detector(system.rule, name),
         "sigma2": "matched" if system.sigma2 == system.noise else system.sigma2,
         "known": system.users.known,
     } | system.rule.settings
+
+
+def _detector(rule: Receiver, name: str) -> Json | str:
+    if isinstance(rule, OwnDetector):
+        return {"function": rule.fingerprint}
+    return _generic(rule) if isinstance(rule, GenericRule) else name
 
 
 def _unless_default(**settings: tuple[Any, Any]) -> Json:

@@ -20,6 +20,7 @@ from cdmagfa.errors import NumericalError, RunError
 from cdmagfa.history import revisions
 from cdmagfa.model.detectors import BUILT_IN, GenericRule
 from cdmagfa.model.matrix_set import MatrixSet
+from cdmagfa.model.own_detector import OwnDetector
 from cdmagfa.model.transfer import TRANSFERS
 from cdmagfa.optimisation import MISSING_JAX, has_jax
 from cdmagfa.optimisation.family import Family
@@ -126,7 +127,8 @@ def _runnable_config(config: Config, detector: Detector) -> bytes:
 
 def _costed(job: TableJob, finished: Finished, stages: int) -> Finished:
     assert isinstance(job, PointJob)
-    cost = job.point.system.rule.cost(stages)._asdict()
+    rule = job.point.system.rule
+    cost = {} if isinstance(rule, OwnDetector) else rule.cost(stages)._asdict()
     return replace(finished, rows=[{"method": "simulation"} | row | cost for row in finished.rows])
 
 

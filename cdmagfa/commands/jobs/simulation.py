@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, reduce
 from operator import add
 from typing import NamedTuple
@@ -27,7 +27,10 @@ from cdmagfa.measures import BER, BLER, MEASURES, Measure
 from cdmagfa.measures.base import Tally
 from cdmagfa.measures.groups import GROUPS, Groups
 from cdmagfa.measures.intervals import Trial
+from cdmagfa.measures.outputs import convention_warning
 from cdmagfa.measures.reading import by_stage, read_tally, with_needs
+from cdmagfa.model.own_detector import OwnDetector
+from cdmagfa.model.system import System, user_count
 from cdmagfa.report.tables import Row
 from cdmagfa.simulation.costs import Costs, costs_of
 from cdmagfa.simulation.finite import FiniteSystem
@@ -37,7 +40,7 @@ from cdmagfa.simulation.stopping import Stopping
 
 _SMALLEST_UNIT, _UNITS_PER_DOUBLING = 4, 16
 _LONGEST_UNIT_SECONDS = 2.0
-_LEAST_TRIALS_TO_STOP = 32
+_MOST_ENTRIES = 1 << 24
 
 
 class Simulated(NamedTuple):
@@ -56,6 +59,7 @@ class SimulationJob(PointJob):
     goal: Stopping
     table = "simulate"
     kind = "simulation"
+    _least_trials_to_stop = 32
 
     def settings(self) -> Json:
         finite = self.finite
@@ -109,6 +113,12 @@ class SimulationJob(PointJob):
         forced = "" if self.finite.kernel == "auto" else f" {self.finite.kernel}"
         return f"trials {first}+{count}{forced}{self.point.suffix}"
 
+    @staticmethod
+    def block_of(name: str) -> tuple[int, int]:
+        """The first trial and the count of the unit of this name."""
+        first, count = name.split()[1].split("+")
+        return int(first), int(count)
+
     def frames_seed(self, first: int) -> int:
         """The receiver is left out, so that all detectors at a point see the same frames."""
         shape = self.finite.chips, self.finite.system.channel.spreading
@@ -158,7 +168,7 @@ class SimulationJob(PointJob):
 
     def _pending(self, work: Work, cut: Cut, trials: int, gap: int) -> Pending:
         """`gap` is the first trial that is missing."""
-        reach = max((int(name.split()[1].split("+")[0]) for name in work.stored), default=-1)
+        reach = max((self.block_of(name)[0] for name in work.stored), default=-1)
         done = {}
         for first, count in cut.blocks(trials):
             if first > reach:
@@ -184,10 +194,6 @@ class SimulationJob(PointJob):
             before = cut.count(stop) - sum(first < stop for first in done)
             forecast = Forecast(before, stop / trials)
         return Pending(missing, cut.count(trials) - len(done), forecast)
-
-    @property
-    def _least_trials_to_stop(self) -> int:
-        return _LEAST_TRIALS_TO_STOP
 
     def _reason_to_stop(self, tally: Tally, work: Work) -> str:
         if work.stored_format == 1:
@@ -248,6 +254,7 @@ class SimulationJob(PointJob):
     ) -> Iterator[str]:
         """A point at its floor is only a bound, whose error needs no warning."""
         goal = self.goal
+        yield convention_warning(tally, trial, self.finite.system)
         if end.get("floor"):
             return
         yield from (measure.warning(tally, trial, goal.stages) for measure in measures)
@@ -273,11 +280,25 @@ class SimulationJob(PointJob):
         return str(self.point) if self.point.size else f"{self.point}, {self.finite.chips} chips"
 
 
+def is_too_large_to_write_out(beta: float, chips: int) -> bool:
+    """Beyond this, a user's function gets S as an operator if it can work with one."""
+    return chips * user_count(beta, chips) > _MOST_ENTRIES
+
+
+def on_products(system: System) -> System:
+    assert isinstance(system.rule, OwnDetector)
+    return replace(system, rule=replace(system.rule, on_products=True))
+
+
 def simulation_job(config: Config, point: Point, chips: int) -> SimulationJob:
     settings, code = config.simulation, config.codeword
     known = settings.column_norms == "known"
+    system, rule = point.system, point.system.rule
+    is_large = is_too_large_to_write_out(system.beta, chips)
+    if is_large and isinstance(rule, OwnDetector) and rule.products and not config.code.fades:
+        system = on_products(system)
     finite = FiniteSystem(
-        point.system, chips, config.stages, settings.kernel, known, point.gmi, code, point.by_user
+        system, chips, config.stages, settings.kernel, known, point.gmi, code, point.by_user
     )
     watched = BLER if code and point.gmi else point.measure
     goal = Stopping(watched, settings.tolerance, settings.tolerance_at == "last", settings.min_ber)

@@ -98,8 +98,13 @@ class Holding(ABC):
         return max(1, min(by_frames, self.batch_bytes // self.code_bytes))
 
     @property
+    def matrices_at_once(self) -> int:
+        """Those that are written out together."""
+        order = self.finite.frame_dimensions
+        return max(1, DENSE_ENTRIES // (order * max(order, self.finite.chips)))
+
+    @property
     def dense_batch(self) -> int:
-        """The frames whose matrices are written out at once."""
-        finite, order = self.finite, self.finite.frame_dimensions
-        matrices = max(1, DENSE_ENTRIES // (order * max(order, finite.chips)))
-        return matrices if finite.inverts_each_frame else matrices * finite.repeats
+        """The frames on those matrices, if they can share the work on them."""
+        finite = self.finite
+        return self.matrices_at_once * (1 if finite.inverts_each_frame else finite.repeats)

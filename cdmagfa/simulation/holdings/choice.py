@@ -1,9 +1,11 @@
 """Which way of holding S a system takes."""
 
 from cdmagfa.model.matrix_set import MatrixSet
+from cdmagfa.model.own_detector import OwnDetector
 from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.holdings.at_hand import AtHand, Listed
 from cdmagfa.simulation.holdings.base import Holding
+from cdmagfa.simulation.holdings.own_products import OwnProducts
 from cdmagfa.simulation.holdings.probed import MatrixFree, Packed
 
 
@@ -18,5 +20,5 @@ def holding_of(finite: FiniteSystem) -> Holding:
     if channel.spreading == "binary":
         return Packed(finite)
     if channel.spreading == "gaussian" and not finite.needs_matrix:
-        return MatrixFree(finite)
+        return (OwnProducts if isinstance(finite.system.rule, OwnDetector) else MatrixFree)(finite)
     return at_hand

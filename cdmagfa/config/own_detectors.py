@@ -1,0 +1,123 @@
+"""From a user's function to an `OwnDetector`, and between that and a run's record."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any
+
+from cdmagfa.config import values
+from cdmagfa.config.fingerprint import fingerprint
+from cdmagfa.config.values import Problem
+from cdmagfa.model.own_detector import OPTIONAL_ARGUMENTS, OwnDetector, Returns
+from cdmagfa.model.transfer import SIGN
+
+NO_CODE = (
+    "a config never runs code, so it cannot name a function. Pass it on the command line, as "
+    "--detector mine.py:my_detector, or give it to the keyword detector in Python"
+)
+_RECORDED = [each.name for each in fields(OwnDetector) if each.name not in ("transfer", "function")]
+
+
+@dataclass(frozen=True)
+class Marks:
+    """What `cdmagfa.detector` says of a function."""
+
+    name: str | None = None
+    returns: Returns = "symbols"
+    batched: bool = False
+    version: str | None = None
+
+
+class Marked:
+    """The function, which can still be called as it was, and its marks."""
+
+    def __init__(self, function: Callable[..., Any], marks: Marks) -> None:
+        self.__wrapped__, self.marks = function, marks
+        self.__name__, self.__doc__ = _default_name(function), function.__doc__
+        self.__module__ = getattr(function, "__module__", "")
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.__wrapped__(*arguments, **keywords)
+
+
+def _layers(function: Any) -> list[Any]:
+    """It, and all that it wraps."""
+    inner = (
+        function.func if isinstance(function, partial) else getattr(function, "__wrapped__", None)
+    )
+    return [function, *(_layers(inner) if callable(inner) else [])]
+
+
+def _default_name(function: object) -> str:
+    names = (getattr(layer, "__name__", None) for layer in _layers(function))
+    return next(filter(None, names), type(_layers(function)[-1]).__name__).strip("<>")
+
+
+def _body(function: Any) -> Any:
+    """What does the work. A PyTorch module's `__call__` hides its `forward`."""
+    if isinstance(function, partial):
+        return partial(_body(function.func), *function.args, **function.keywords)
+    if isinstance(function, Marked):
+        return _body(function.__wrapped__)
+    if inspect.isroutine(function) or hasattr(function, "__wrapped__"):
+        return function
+    return getattr(function, "forward", function.__call__)
+
+
+def _optional_arguments(function: Any) -> tuple[str, ...]:
+    try:
+        signature = inspect.signature(_body(function))
+    except (TypeError, ValueError):  # A compiled function may not tell.
+        return ()
+    bound = {key for layer in _layers(function) for key in getattr(layer, "keywords", ())}
+    wanted = [name for name in OPTIONAL_ARGUMENTS if name in signature.parameters.keys() - bound]
+    try:
+        signature.bind(None, None, None, **dict.fromkeys(wanted))
+    except TypeError as error:
+        raise Problem(
+            f"{_default_name(function)}{signature} cannot be called as a detector ({error}). It "
+            f"must take S, y and sigma2, and may also take {', '.join(OPTIONAL_ARGUMENTS)}; give "
+            "any other argument a default, or fix it with functools.partial"
+        ) from None
+    return tuple(wanted)
+
+
+def own_detector(function: Callable[..., object]) -> tuple[str, OwnDetector]:
+    """With its name."""
+    if isinstance(function, type):
+        raise Problem(f"{function.__name__} is a class; give an object of it, or a function")
+    layers = _layers(function)
+    marks = next((layer.marks for layer in layers if isinstance(layer, Marked)), Marks())
+    rule = OwnDetector(
+        SIGN,
+        function,
+        fingerprint(function, marks.returns, marks.batched, marks.version),
+        marks.returns,
+        marks.batched,
+        any(map(inspect.isgeneratorfunction, _layers(_body(function)))),
+        _optional_arguments(function),
+    )
+    return values.label(marks.name or _default_name(function)), rule
+
+
+def told_apart(name: str, rule: OwnDetector, count: int) -> str:
+    """For the `count`-th function whose name another detector has too."""
+    fixed = getattr(rule.function, "keywords", {})
+    settings = ", ".join(f"{key}={each}" for key, each in fixed.items())
+    if settings.isprintable() and 0 < len(settings) <= 40:
+        return f"{name}({settings})"
+    return f"{name} (own)" if count == 1 else f"{name} (own {count})"
+
+
+def to_record(rule: OwnDetector) -> dict[str, Any]:
+    return {key: getattr(rule, key) for key in _RECORDED} | {"arguments": list(rule.arguments)}
+
+
+def from_record(record: Mapping[str, Any]) -> OwnDetector:
+    try:
+        kept = {key: record[key] for key in _RECORDED}
+        kept["arguments"] = tuple(kept["arguments"])
+    except (KeyError, TypeError):
+        raise Problem(NO_CODE) from None
+    return OwnDetector(SIGN, None, **kept)

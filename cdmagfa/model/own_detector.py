@@ -1,0 +1,54 @@
+"""A detector that is a user's own Python function."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+from cdmagfa.model.receiver import Conditions, Cost, Receiver
+
+Returns = Literal["symbols", "llrs"]
+OPTIONAL_ARGUMENTS = ("stages", "points", "sparsity", "rng")
+
+
+@dataclass(frozen=True)
+class OwnDetector(Receiver):
+    function: Callable[..., object] | None = field(compare=False, repr=False)
+    """None where stored work is only merged."""
+    fingerprint: str
+    """Of its code, the values that it holds and its version."""
+    returns: Returns = "symbols"
+    batched: bool = False
+    is_generator: bool = False
+    arguments: tuple[str, ...] = ()
+    """Those of the `OPTIONAL_ARGUMENTS` that it takes."""
+    products: int = 0
+    """Those with S and Sᴴ that a frame takes, once it is known to need nothing else of S."""
+    lacks_limit: str = ""
+    """Why it does not run on products alone, if that was tried."""
+    on_products: bool = False
+    """Whether it is given S as an operator."""
+
+    @property
+    def has_stages(self) -> bool:
+        return self.is_generator
+
+    @property
+    def lacks_llrs(self) -> str:
+        if self.returns == "llrs":
+            return ""
+        return 'it returns symbols; let it return LLRs, with @cdmagfa.detector(returns="llrs")'
+
+    @property
+    def needs_matrix(self) -> bool:
+        return not self.on_products
+
+    @property
+    def in_lanes(self) -> bool:
+        return False
+
+    def cost(self, stages: int) -> Cost:
+        """A guess, which serves only to plan the work."""
+        return Cost(1, 0, stages + 1)
+
+    def predictions(self, conditions: Conditions) -> tuple[str, ...]:
+        return ("large-n",) if self.products and conditions.is_random else ()

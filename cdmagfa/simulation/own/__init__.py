@@ -1,0 +1,1 @@
+"""Running a user's own function on the frames of a simulation."""

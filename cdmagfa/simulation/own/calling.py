@@ -1,0 +1,134 @@
+"""Calling a user's function, and checking what it gives back."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, TypeVar
+
+import numpy as np
+
+from cdmagfa.errors import RunError
+from cdmagfa.model.arrays import Array
+from cdmagfa.model.constellations import Constellation
+from cdmagfa.model.own_detector import OwnDetector
+from cdmagfa.simulation.finite import FiniteSystem
+from cdmagfa.simulation.own.true_frames import TrueFrames
+from cdmagfa.user_code import where_it_failed
+
+T = TypeVar("T")
+
+
+class FunctionError(RunError):
+    """It is not stored like an overflow, since its cause may lie outside the function's code."""
+
+
+def points_of(constellation: Constellation) -> Array:
+    """Point i is the symbol whose bits spell i. I and Q take the bits in turn, as in 3GPP."""
+    labels = map(tuple, constellation.labels.tolist())
+    level_of = dict(zip(labels, constellation.levels.tolist(), strict=True))
+    words = list(product((1, -1), repeat=constellation.bits * constellation.dimensions))
+    if not constellation.is_complex:
+        return np.array([level_of[word] for word in words])
+    return np.array([level_of[word[::2]] + 1j * level_of[word[1::2]] for word in words]) / 2**0.5
+
+
+def _guarded(call: Callable[[], T]) -> T:
+    try:
+        return call()
+    except RunError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise FunctionError(f"the function raised {where_it_failed(error)}") from error
+
+
+@dataclass(frozen=True)
+class Caller:
+    finite: FiniteSystem
+    rng: np.random.Generator
+
+    @property
+    def _rule(self) -> OwnDetector:
+        assert isinstance(self.finite.system.rule, OwnDetector)
+        return self.finite.system.rule
+
+    def outputs(self, frames: TrueFrames) -> Array:
+        """By [stage, frame, user], and for LLRs then by bit. It may have one stage for all."""
+        rule, system, count = self._rule, self.finite.system, len(frames.y)
+        shape: tuple[int, ...] = (self.finite.users,)
+        if rule.returns == "llrs":
+            shape += (self.finite.frame_bits // self.finite.users,)
+        points = None if system.sparse else points_of(system.constellation)
+        if rule.batched:
+            outputs = np.array(self._stages(frames.S, frames.y, points, (count, *shape)))
+        else:
+            pairs = zip(frames.S, frames.y, strict=True)
+            outputs = np.array([self._stages(S, y, points, shape) for S, y in pairs]).swapaxes(0, 1)
+        return self._checked(outputs)
+
+    def _stages(
+        self, S: Any, y: Array, points: Array | None, shape: tuple[int, ...]
+    ) -> list[Array]:
+        rule, system, last = self._rule, self.finite.system, self.finite.stages
+        function = rule.function
+        assert function
+        offered = {
+            "stages": last,
+            "points": None if points is None else points.copy(),
+            "sparsity": system.sparse and system.sparse.sparsity,
+            "rng": self.rng,
+        }
+        keywords = {name: offered[name] for name in rule.arguments}
+        result = _guarded(lambda: function(S, y, system.sigma2, **keywords))
+        if not isinstance(result, Iterator):
+            return [self._shaped(result, shape)]
+        stages: list[Array] = []
+        # Each is copied at once, since the function may go on to overwrite it.
+        while len(stages) <= last and (found := _guarded(lambda: next(result, self))) is not self:
+            stages.append(self._shaped(found, shape))
+        if len(stages) <= last:
+            raise FunctionError(
+                f"the function gave too few stages: it yielded {len(stages)} results, and stages 0 "
+                f"to {last} need {last + 1}. Give it the argument `stages`, and loop over "
+                "range(stages + 1); or run with fewer stages"
+            )
+        return stages
+
+    def _shaped(self, result: Any, shape: tuple[int, ...]) -> Array:
+        """Axes of length 1 may be added or left out."""
+        given = result.detach().cpu().resolve_conj() if hasattr(result, "resolve_conj") else result
+        try:
+            array = np.asarray(given).copy()
+        except (TypeError, ValueError):
+            array = np.array(None)
+        is_numeric = array.dtype.kind in "biufc"
+        if is_numeric and array.squeeze().shape == tuple(size for size in shape if size != 1):
+            return array.reshape(shape)
+        found = f"an array of shape {array.shape}" if is_numeric else f"a {type(result).__name__}"
+        axes = ["frames"] if self._rule.batched else []
+        axes += ["users", "bits"] if self._rule.returns == "llrs" else ["users"]
+        raise FunctionError(
+            f"the function returned {'None' if result is None else found}, and its "
+            f"{'LLRs' if self._rule.returns == 'llrs' else 'symbols'} must be an array of shape "
+            f"{shape}, which is {' × '.join(axes)}{self._advice(array)}"
+        )
+
+    def _advice(self, array: Array) -> str:
+        if self._rule.returns == "symbols" and array.ndim > 1 + self._rule.batched:
+            return (
+                '. For LLRs, mark it with @cdmagfa.detector(returns="llrs"); for several stages, '
+                "yield each in turn"
+            )
+        return ""
+
+    def _checked(self, outputs: Array) -> Array:
+        if not (finite := np.isfinite(outputs)).all():
+            stage = np.argwhere(~finite)[0, 0]
+            what = "a NaN" if np.isnan(outputs[stage]).any() else "an infinite value"
+            where = f" at stage {stage}" if len(outputs) > 1 else ""
+            raise FunctionError(f"the function returned {what}{where}; every value must be finite")
+        wants_complex = self._rule.returns == "symbols" and self.finite.dimensions == 2
+        if wants_complex:
+            return outputs.astype(complex, copy=False)
+        if self._rule.returns == "llrs" and np.iscomplexobj(outputs):
+            raise FunctionError("the function returned complex numbers, and LLRs are real")
+        return outputs.real.astype(float, copy=False)

@@ -1,0 +1,93 @@
+"""Observing a user's function as any other detector is observed."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from operator import mul
+
+import numpy as np
+
+from cdmagfa.model.arrays import Array
+from cdmagfa.model.estimators import MultilevelEstimator
+from cdmagfa.model.own_detector import OwnDetector
+from cdmagfa.model.reception import Detected
+from cdmagfa.model.transfer import SIGN
+from cdmagfa.simulation.codes import real_rows
+from cdmagfa.simulation.counting import Counting
+from cdmagfa.simulation.frames import Frames, symbols_of
+from cdmagfa.simulation.normals import Normals
+from cdmagfa.simulation.observations import Observed
+from cdmagfa.simulation.own.calling import Caller
+from cdmagfa.simulation.own.true_frames import TrueFrames, written_out
+
+
+@dataclass(frozen=True)
+class _GivenLlrs(MultilevelEstimator):
+    """Its fields are only the levels that the LLRs' signs spell."""
+
+    given: list[Array] = field(default_factory=list)
+
+    def llrs(self, fields: Array) -> list[Array]:
+        return self.given
+
+
+@dataclass(frozen=True, kw_only=True)
+class OwnCounting(Counting):
+    completion: Normals
+    caller: Caller
+
+    @staticmethod
+    def beside(counting: Counting, normals: Normals) -> "OwnCounting":
+        """Its streams depend on the frames' seed alone, and take nothing from the frames' own."""
+        seed = normals.rng.bit_generator.seed_seq.entropy  # type: ignore[attr-defined]
+        streams = np.random.SeedSequence(seed).spawn(2)
+        first, second = (np.random.Generator(np.random.SFC64(each)) for each in streams)
+        return OwnCounting(
+            counting.holding,
+            counting.route,
+            shifts=counting.shifts,
+            completion=replace(normals, rng=first),
+            caller=Caller(counting.finite, second),
+        )
+
+    def _parts(self, frames: Frames) -> Iterator[Observed]:
+        if self.finite.needs_matrix:
+            parts = written_out(self.holding, frames, self.completion)
+        else:
+            from cdmagfa.simulation.own.operator import as_operators  # SciPy's is slow to load.
+
+            parts = as_operators(self.finite, frames)
+        return map(self._observed, parts)
+
+    def _observed(self, frames: TrueFrames) -> Observed:
+        system, amplitudes = self.finite.system, frames.amplitudes
+        assert isinstance(system.rule, OwnDetector)
+        stage_of = self._from_llrs if system.rule.returns == "llrs" else self._from_symbols
+        stages = map(stage_of, self.caller.outputs(frames))
+        # The overlap is that of a b with a times the function's estimate of b.
+        powers = None if amplitudes is None else amplitudes**2
+        symbols = symbols_of(system, frames.sent.astype(float), powers)
+        return self.observer.read(np.column_stack(self.observer.note(frames.sent, symbols, stages)))
+
+    def _from_symbols(self, outputs: Array) -> Detected:
+        rows = real_rows(outputs) * math.sqrt(self.finite.dimensions)
+        nearest = MultilevelEstimator(SIGN, self.finite.system.constellation, 1.0, 1.0, 0.0, 1.0)
+        return Detected(rows, rows, nearest)
+
+    def _from_llrs(self, outputs: Array) -> Detected:
+        """Each bit is decided by its own sign. The estimate takes the bits as independent."""
+        constellation, (frames, users, _) = self.finite.system.constellation, outputs.shape
+        by_bit = outputs.reshape(frames, users, constellation.bits, -1).transpose(2, 0, 3, 1)
+        llrs = list(by_bit.reshape(constellation.bits, frames, -1))
+
+        def mean_level(bit_means: list[Array]) -> Array:
+            total = np.zeros_like(bit_means[0])
+            for level, label in zip(constellation.levels, constellation.labels, strict=True):
+                chances = ((1 + sign * x) / 2 for sign, x in zip(label, bit_means, strict=True))
+                total += level * reduce(mul, chances)
+            return total
+
+        decided = mean_level([np.where(llr >= 0, 1.0, -1.0) for llr in llrs])
+        estimator = _GivenLlrs(SIGN, constellation, 1.0, 1.0, 0.0, 1.0, given=llrs)
+        return Detected(decided, mean_level([np.tanh(llr / 2) for llr in llrs]), estimator)

@@ -1,0 +1,79 @@
+"""Frames as a user sees them: y = S x + noise, with S of N × K and symbols of unit energy."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cdmagfa.model.arrays import Array
+from cdmagfa.simulation.codes import complex_rows
+from cdmagfa.simulation.estimates import noise_deviation
+from cdmagfa.simulation.finite import FiniteSystem
+from cdmagfa.simulation.frames import Frames, symbols_of
+from cdmagfa.simulation.holdings.base import Holding
+from cdmagfa.simulation.normals import Normals
+from cdmagfa.simulation.own.rotation import rotated
+
+
+class TrueFrames(NamedTuple):
+    """In double precision, and in arrays that no one else holds."""
+
+    S: Any
+    """By frame: an array, or a list of operators."""
+    y: Array
+    sent: Array
+    amplitudes: Array | None
+    """These two are as in `Frames`."""
+
+
+def as_vectors(finite: FiniteSystem, rows: Array) -> Array:
+    """Within the package, I and Q are two real users that each have unit energy."""
+    return complex_rows(rows) / math.sqrt(2) if finite.dimensions == 2 else rows
+
+
+def known_amplitudes(finite: FiniteSystem, amplitudes: Array | None) -> Array | None:
+    """By [frame, user], if the receiver knows them. They are then a part of S."""
+    if amplitudes is None or not finite.system.users.known:
+        return None
+    return amplitudes[:, : finite.users]
+
+
+def written_out(holding: Holding, frames: Frames, normals: Normals) -> Iterator[TrueFrames]:
+    """Some at a time. `normals` are used only to complete Bartlett's factor."""
+    finite, frames = holding.finite, frames.as_heard_by(holding.finite.system)
+    assert frames.stack
+    stack, step = frames.stack(), holding.matrices_at_once
+    for first in range(0, len(frames.sent), step):
+        part = slice(first, first + step)
+        own, sent = stack.part(part), frames.sent[part]
+        amplitudes = None if frames.amplitudes is None else frames.amplitudes[part]
+        symbols = symbols_of(finite.system, sent.astype(float), amplitudes)
+        matrices = own.matrices()
+        if len(matrices) < len(sent):
+            matrices = matrices[own.which]
+        noise = frames.noise[part].astype(float)
+        if stack.shape.triangular:
+            matrices, noise = _completed(finite, matrices, noise, symbols, normals)
+        else:
+            noise = as_vectors(finite, noise)
+        S = np.array(matrices, complex if finite.dimensions == 2 else float, order="C")
+        y = np.matvec(S, as_vectors(finite, symbols)) + noise
+        if (known := known_amplitudes(finite, amplitudes)) is not None:
+            S *= known[:, None]
+        yield TrueFrames(S, y, sent, amplitudes)
+
+
+def _completed(
+    finite: FiniteSystem, factors: Array, noise: Array, symbols: Array, normals: Normals
+) -> tuple[Array, Array]:
+    """S = Q R and its noise Q n, with a Haar-distributed Q and the noise that lies outside S."""
+    count, axes, users = factors.shape
+    outside = normals((count, finite.dimensions * (finite.chips - axes)))
+    outside = outside * noise_deviation(finite, symbols)
+    kind = np.result_type(factors, finite.precision)
+    columns = np.zeros((count, users + 1, finite.chips), kind)
+    columns[:, :users, :axes] = factors.mT
+    columns[:, users] = np.hstack([as_vectors(finite, noise), as_vectors(finite, outside)])
+    columns = rotated(columns, axes, normals)
+    return columns[:, :users].mT, columns[:, users]
