@@ -20,7 +20,8 @@ import numpy as np
 
 from cdmagfa.user_code import is_library
 
-_BOOKKEEPING = {"__module__", "__dict__", "__weakref__", "__doc__", "__firstlineno__", "_abc_impl"}
+_STATELESS = ("logging", "_io", "threading", "_thread", "random", "numpy.random")
+"""Modules whose objects hold nothing that the law of a detector's results depends on."""
 _DEEPEST = 60
 
 
@@ -118,7 +119,12 @@ class _Walk:
         module = sys.modules.get(kind.__module__)
         is_built_in = kind.__module__ in sys.builtin_module_names
         if not is_built_in and self._is_own(kind.__module__, getattr(module, "__file__", None)):
-            members = {name: each for name, each in vars(kind).items() if name not in _BOOKKEEPING}
+            # Python keeps notes of its own under special names, and some only after a first use.
+            members = {
+                name: member
+                for name, member in vars(kind).items()
+                if isinstance(member, FunctionType) or not name.startswith(("__", "_abc_"))
+            }
             yield from map(self.text, (kind.__bases__, members))
 
     def _object(self, value: Any) -> Iterator[str]:
@@ -127,7 +133,7 @@ class _Walk:
             yield self.text(inner if isinstance(inner, FunctionType) else value.__wrapped__)
             return
         yield self.text(type(value))
-        if type(value).__module__.partition(".")[0] in ("logging", "_io", "threading", "_thread"):
+        if any(f"{type(value).__module__}.".startswith(f"{name}.") for name in _STATELESS):
             return
         try:
             state = value.__reduce_ex__(2)
