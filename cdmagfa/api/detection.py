@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdmagfa.api import arguments
+from cdmagfa.api import arguments, recovery
 from cdmagfa.api.matrix import check_mean, column_norms, unit_sample, unusual_interference
 from cdmagfa.api.outputs import Detecting
 from cdmagfa.commands.jobs.points import Point, points
@@ -20,7 +20,7 @@ from cdmagfa.config.values import Problem, is_word
 from cdmagfa.engine.resources import allotted_memory, format_bytes
 from cdmagfa.errors import InputError
 from cdmagfa.model.arrays import Array
-from cdmagfa.model.constellations import CONSTELLATIONS, Constellation
+from cdmagfa.model.constellations import BPSK, CONSTELLATIONS, Constellation
 from cdmagfa.model.detectors import GenericRule
 from cdmagfa.model.system import System
 from cdmagfa.runs.plan import load_config
@@ -39,6 +39,8 @@ class Detection:
 
     Beyond BPSK, `bits` and `llrs` have one more axis, for a symbol's bits in 3GPP's order. A
     detector with no stages repeats its result at each; `stages=0` keeps a single copy.
+    For a sparse signal, `bits`, `llrs` and `misfit` are empty, and so is `residual` unless the
+    noise was given.
     """
 
     bits: Array
@@ -68,6 +70,9 @@ def detect(
     modulation: str = "bpsk",
     noise_covariance: ArrayLike | None = None,
     ep: Mapping[str, Any] | None = None,
+    sparsity: float | None = None,
+    penalty: float | None = None,
+    nonzero_variance: float | None = None,
 ) -> Detection:
     """Detect the symbols b, of unit energy, in y = S (a∘b) + noise, in double precision.
 
@@ -82,6 +87,13 @@ def detect(
     amplitudes, p_plus: what the receiver knows of the K users.
     modulation, ep: as in a config. For QAM, y is complex, and S may be. With real symbols, a
         complex y is taken as 2N real chips.
+
+    To recover a real, sparse x from y = S x + noise instead, give `sparsity`, or name a detector
+    that is only for such signals. Of the noise, only oamp and lmmse then need to know.
+
+    sparsity: the share of x that is not zero. ista and fista do not need it.
+    penalty: λ of ista and fista, which minimise ‖y − S x‖²/2 + λ‖x‖₁ for S and y as given.
+    nonzero_variance: the variance of the entries of x that are not zero; by default 1.
     """
     matrix = arguments.code_matrix(S)
     received, frame_axis = arguments.received_frames(y, matrix.shape)
@@ -91,6 +103,18 @@ def detect(
             raise InputError("noise_covariance is the whole noise; leave out ebn0_db and sigma2")
         (matrix, received), sigma2 = arguments.whitened(noise_covariance, matrix, received), 1.0
     doubts, constellation = [], _constellation(modulation)
+    sparse = [arguments.one_value(each) for each in (sparsity, penalty, nonzero_variance)]
+    if any(each is not None for each in sparse) or recovery.is_sparse_only(detector):
+        for_symbols = {
+            "ebn0_db": ebn0_db is not None,
+            "amplitudes": amplitudes is not None,
+            "p_plus": p_plus != 0.5,
+            "modulation": constellation != BPSK,
+            "ep": bool(ep),
+        }
+        _refuse_for_sparse([name for name, is_given in for_symbols.items() if is_given])
+        given = recovery.Settings(*sparse, sigma2).checked()
+        return _detect_sparse(matrix, received, detector, stages, given, frame_axis)
     if constellation.is_complex and not np.iscomplexobj(received):
         raise InputError(f"{constellation.name} is sent on a complex channel, but y is real")
     share = 1.0  # of E|n|², in each chip
@@ -136,6 +160,49 @@ def detect(
     shape = (frames,) if frame_axis else ()
     llrs = np.empty(0) if system.rule.lacks_llrs else llrs
     return Detection(bits, estimates, fields, llrs, residual.reshape(shape), misfit.reshape(shape))
+
+
+def _refuse_for_sparse(names: list[str]) -> None:
+    if names:
+        advice = ", and give the noise as sigma2" if "ebn0_db" in names else ""
+        raise InputError(
+            f"a sparse signal has no symbols or bits, so leave out {' and '.join(names)}{advice}"
+        )
+
+
+def _detect_sparse(
+    matrix: Any,
+    received: Array,
+    detector: str | Mapping[str, Any],
+    stages: int | None,
+    settings: recovery.Settings,
+    frame_axis: bool,
+) -> Detection:
+    if np.iscomplexobj(matrix) or np.iscomplexobj(received):
+        raise InputError(
+            "complex sparse signals are not covered. If x itself is real, put the real parts of S "
+            "and y above their imaginary parts"
+        )
+    found, last = (
+        recovery.sparse_detector(detector, settings),
+        _STAGES if stages is None else stages,
+    )
+    if found.rule.reaction == "cancelled":
+        check_mean(unit := unit_sample(matrix, column_norms(matrix)))
+        if (ratio := unusual_interference(unit)) is not None:
+            warnings.warn(
+                f"S is far from a matrix of independent entries: its columns overlap {ratio:.2g} "
+                f"times as much. {found.name} assumes such a matrix, and may converge slowly or "
+                "diverge; fista converges on any",
+                stacklevel=3,
+            )
+    estimates, fields, residual = recovery.recover(found.rule, matrix, received, last, settings)
+    frames = slice(None) if frame_axis else 0
+    detection = Detection(np.empty(0, int), estimates[:, frames], fields[:, frames])
+    if not settings.sigma2:
+        return detection
+    residual = np.asarray(residual[frames] / (received.shape[1] * settings.sigma2))
+    return replace(detection, residual=residual)
 
 
 def _constellation(modulation: str) -> Constellation:

@@ -1,7 +1,7 @@
 """The `detector` key: built-in names, generic rules and a user's own functions."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +10,12 @@ from cdmagfa.config.functions import names_code
 from cdmagfa.config.names import built_in, detector_name
 from cdmagfa.config.values import Problem, inside
 from cdmagfa.model.custom_transfer import PREFIX, custom_transfer
-from cdmagfa.model.detectors import GenericRule
+from cdmagfa.model.detectors import BUILT_IN, GenericRule
 from cdmagfa.model.own_detector import OwnDetector
 from cdmagfa.model.receiver import Receiver
-from cdmagfa.model.transfer import TRANSFERS, Transfer
+from cdmagfa.model.recovery import RECOVERY
+from cdmagfa.model.searches import TreeSearch
+from cdmagfa.model.transfer import SOFT_THRESHOLD, TRANSFERS, Transfer
 
 _KEYS = (
     "name",
@@ -24,6 +26,11 @@ _KEYS = (
     *GenericRule.OPTIONAL,
     "kinks",
 )
+_OF_RULES = TRANSFERS | {SOFT_THRESHOLD.name: SOFT_THRESHOLD}
+_NOT_SPARSE = {
+    "zf": "ignores that x is sparse, as lmmse does, and is never better than lmmse",
+    "single-user": "is a bound for symbols; here that part is played by the baseline known-support",
+}
 _Rows = tuple[tuple[float, ...], ...]
 
 
@@ -89,7 +96,7 @@ def _detector(value: Any) -> Detector:
     given = values.fields(value, _KEYS)
     name = inside("name", values.label, given.get("name", "generic"))
     if "transfer" not in given:
-        raise Problem(f"a generic rule needs a transfer: one of {', '.join(TRANSFERS)}")
+        raise Problem(f"a generic rule needs a transfer: one of {', '.join(_OF_RULES)}")
     kinks: list[float] = []
     if "kinks" in given:
         if not callable(given["transfer"]):
@@ -120,8 +127,44 @@ def _detector(value: Any) -> Detector:
         tuple(signal_gain),
         whitening,
         cancelled,
+        _threshold(given, transfer),
     )
     return Detector(name, rule)
+
+
+def _threshold(given: Mapping[str, Any], transfer: Transfer) -> tuple[float, ...]:
+    if transfer != SOFT_THRESHOLD:
+        if "threshold" in given:
+            raise Problem("only the transfer soft-threshold has one; remove the key", "threshold")
+        return ()
+    if "threshold" not in given:
+        raise Problem("soft-threshold needs a threshold: a number, or a list by stage")
+    if "signal_gain" in given:
+        raise Problem("it has no effect on a soft threshold; remove the key", "signal_gain")
+    if min(by_stage := inside("threshold", _by_stage, given["threshold"])) < 0:
+        raise Problem("it cannot be negative", "threshold")
+    return tuple(by_stage)
+
+
+def for_sparse_signal(detector: Detector) -> Detector:
+    """What a detector's name means for a sparse signal. A user's own function stays as it is."""
+    name, rule = detector.name, detector.rule
+    if isinstance(rule, GenericRule):
+        if rule.transfer != SOFT_THRESHOLD:
+            raise Problem(
+                f"for a sparse signal, the generic rule {name} must have the transfer "
+                "soft-threshold. With a threshold of 0, that is linear"
+            )
+        return detector
+    if name in RECOVERY and rule == built_in(name):
+        return Detector(name, RECOVERY[name])
+    if isinstance(rule, TreeSearch):
+        reason = "searches among the points of a constellation"
+    elif rule == BUILT_IN.get(name):
+        reason = _NOT_SPARSE.get(name, "decides the symbols of a constellation")
+    else:
+        return detector
+    raise Problem(f"{name} {reason}. For a sparse signal, take one of {', '.join(RECOVERY)}")
 
 
 def _transfer(value: Any, kinks: list[float]) -> Transfer:
@@ -132,12 +175,12 @@ def _transfer(value: Any, kinks: list[float]) -> Transfer:
             raise Problem(str(error)) from error
     if isinstance(value, str) and value.startswith(PREFIX):
         raise Problem("this stands for a Python function; run it again through the Python API")
-    return TRANSFERS[transfer_name(value)]
+    return _OF_RULES[transfer_name(value, _OF_RULES)]
 
 
-def transfer_name(value: Any) -> str:
+def transfer_name(value: Any, known: Collection[str] = TRANSFERS) -> str:
     name = "sign" if values.is_word(value, "sgn") else value
-    return values.choice(name, TRANSFERS, "transfer function")
+    return values.choice(name, known, "transfer function")
 
 
 def _coefficient(value: Any) -> float:

@@ -8,11 +8,13 @@ from cdmagfa.config.values import Problem
 from cdmagfa.model.constellations import CONSTELLATIONS
 from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.model.receiver import Receiver
+from cdmagfa.model.recovery import RECOVERY
 from cdmagfa.model.searches import KBest
 from cdmagfa.model.transfer import SIGN
 
 _DETECTORS = {"amp": "bp", "lama": "bp", "decorrelator": "zf", "mmse": "lmmse", "vamp": "oamp"}
 _DETECTORS |= {"mmse_sic": "sic", "v_blast": "sic", "vblast": "sic"}
+_DETECTORS |= {"l1amp": "l1-amp"}
 _WIDTHS = {"sic": 1, "k-best": 16}
 _MODULATIONS = {"2pam": "bpsk", "2psk": "bpsk", "4qam": "qpsk", "4psk": "qpsk"}
 
@@ -20,7 +22,8 @@ _MODULATIONS = {"2pam": "bpsk", "2psk": "bpsk", "4qam": "qpsk", "4psk": "qpsk"}
 def detector_name(value: Any) -> str:
     word = values.canonical_key(value)
     if not (found := re.fullmatch(r"(\d{1,30})_?best", word)):
-        return values.choice(_DETECTORS.get(word, value), [*BUILT_IN, *_WIDTHS], "detector")
+        names = dict.fromkeys([*BUILT_IN, *_WIDTHS, *RECOVERY])
+        return values.choice(_DETECTORS.get(word, value), names, "detector")
     if not 1 <= (width := int(found[1])) <= limits.PATHS:
         raise Problem(
             f"K-best keeps 1 to {limits.PATHS} paths, and {width:,} would cost {width / 2:,.0f} "
@@ -31,7 +34,9 @@ def detector_name(value: Any) -> str:
 
 def built_in(name: str) -> Receiver:
     """For a name that `detector_name` gave."""
-    return BUILT_IN.get(name) or KBest(SIGN, _WIDTHS.get(name) or int(name.removesuffix("-best")))
+    if rule := BUILT_IN.get(name) or RECOVERY.get(name):
+        return rule
+    return KBest(SIGN, _WIDTHS.get(name) or int(name.removesuffix("-best")))
 
 
 def modulation_name(value: Any) -> str:

@@ -31,6 +31,12 @@ class Channel(ABC):
         """The law of W's eigenvalues, fine enough for so many stages, unless it `lacks_theory`."""
         raise NotImplementedError
 
+    def largest_eigenvalue(self, beta: float) -> float:
+        """Of W, where it has a `spectrum`."""
+        return (
+            (1 + math.sqrt(beta)) ** 2 if self.is_white else float(self.spectrum(beta).values.max())
+        )
+
     def norms(self) -> Discrete | None:
         """The law of the columns' norms, if they differ even in the limit."""
         return None

@@ -16,7 +16,7 @@ from typing import ClassVar, TypeVar
 from cdmagfa.model.arrays import Coefficient
 from cdmagfa.model.receiver import Conditions, Cost, Receiver
 from cdmagfa.model.standard import STANDARD
-from cdmagfa.model.transfer import SIGN, TANH
+from cdmagfa.model.transfer import SIGN, SOFT_THRESHOLD, TANH
 
 T = TypeVar("T")
 
@@ -34,6 +34,8 @@ class Stage:
     """g[t] = G[t,t−1] from density evolution, if the rule has `uses_response`."""
     previous_gain: Coefficient = 0.0
     """κ[t−1]."""
+    largest_eigenvalue: float = 1.0
+    """Of W, if the rule has `uses_largest_eigenvalue`."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ class Step:
     field_cancellation: Coefficient = 0.0
     field_carry: Coefficient = 0.0
     """The multiple of u[t−1] that is added, for a rule that `uses_field`."""
+    threshold: Coefficient = 0.0
+    """θ of the transfer `soft-threshold`."""
 
 
 class Rule(Receiver):
@@ -65,7 +69,8 @@ class Rule(Receiver):
     def step(self, stage: Stage) -> Step: ...
 
     def predictions(self, conditions: Conditions) -> tuple[str, ...]:
-        return ("gfa", "de") if conditions.is_white and not self.uses_field else ("gfa",)
+        has_de = conditions.is_white and not self.uses_field and self.transfer != SOFT_THRESHOLD
+        return ("gfa", "de") if has_de else ("gfa",)
 
     def cost(self, stages: int) -> Cost:
         return Cost(0, 0, stages)
@@ -145,15 +150,23 @@ class GenericRule(Rule):
     """κ. If empty, it is R with the field memory unrolled into it."""
     whitening: tuple[float, ...] = ()
     field_cancellation: tuple[float, ...] = ()
-    OPTIONAL: ClassVar = ("field_memory", "signal_gain", "whitening", "field_cancellation")
+    threshold: tuple[float, ...] = ()
+    OPTIONAL: ClassVar = (
+        "field_memory",
+        "signal_gain",
+        "whitening",
+        "field_cancellation",
+        "threshold",
+    )
 
     def step(self, stage: Stage) -> Step:
         def now(by_stage: tuple[T, ...]) -> T:
             return by_stage[min(stage.index, len(by_stage) - 1)]
 
         matched_gain = now(self.matched_gain)
-        memory, cancelled = (
-            now(each or (0.0,)) for each in (self.field_memory, self.field_cancellation)
+        memory, cancelled, threshold = (
+            now(each or (0.0,))
+            for each in (self.field_memory, self.field_cancellation, self.threshold)
         )
         kept = memory - cancelled
         gain = (
@@ -162,8 +175,9 @@ class GenericRule(Rule):
         rows = matched_gain, now(self.cancellation), now(self.self_feedback)
         if not self.uses_field:
             carry = memory if self.field_memory else None
-            return Step(*rows, carry, carry, gain)
-        return Step(*rows, None, None, gain, now(self.whitening or (0.0,)), cancelled, memory)
+            return Step(*rows, carry, carry, gain, threshold=threshold)
+        whitening = now(self.whitening or (0.0,))
+        return Step(*rows, None, None, gain, whitening, cancelled, memory, threshold)
 
     def cost(self, stages: int) -> Cost:
         used = [

@@ -8,7 +8,7 @@ Estimates use the array library of their fields, so that a design can differenti
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from itertools import compress
 from typing import Any
@@ -17,7 +17,8 @@ import numpy as np
 
 from cdmagfa.model.arrays import Array, Coefficient, library_of, scaled
 from cdmagfa.model.constellations import Constellation
-from cdmagfa.model.transfer import CLIP, SIGN, TANH, Transfer
+from cdmagfa.model.sparse import SparseSignal
+from cdmagfa.model.transfer import CLIP, SIGN, SOFT_THRESHOLD, TANH, Transfer, soft_threshold
 
 
 @dataclass(frozen=True)
@@ -156,3 +157,35 @@ class MultilevelEstimator(Estimator):
     def thresholds(self) -> list[Coefficient]:
         unit = self.signal_gain * self.amplitude
         return [boundary * unit for boundary in self.constellation.boundaries.tolist()]
+
+
+@dataclass(frozen=True)
+class SparseEstimator(Estimator):
+    """For u = a x + N(0, 1/c). `tanh` is the posterior mean, and the others are soft thresholds."""
+
+    signal: SparseSignal = field(kw_only=True)
+    threshold: Coefficient = field(kw_only=True)
+    """θ, as the rule has it for a = 1."""
+
+    @property
+    def _level(self) -> Coefficient:
+        if self.transfer == SOFT_THRESHOLD:  # The penalty θ |x| is (θ/a) |a x|.
+            return self.threshold / self.amplitude
+        return self.signal.minimax_threshold / self.sharpness**0.5
+
+    def __call__(self, fields: Array) -> Array:
+        if self.transfer == TANH:
+            return self.with_variances(fields)[0]
+        return soft_threshold(fields, self._level)
+
+    def with_variances(self, fields: Array) -> tuple[Array, Array]:
+        """For a threshold, f′/c stands for the variance, as it is for the posterior mean."""
+        if self.transfer == TANH:
+            return self.signal.posterior(fields, self.sharpness, self.amplitude)
+        return self(fields), (abs(fields) > self._level) / self.sharpness
+
+    def slope(self, fields: Array) -> Array:
+        return self.sharpness * self.with_variances(fields)[1]
+
+    def thresholds(self) -> list[Coefficient]:
+        return []  # Nothing is decided.

@@ -37,6 +37,9 @@ class Iteration:
         assert isinstance(system.rule, Rule)
         self._system, self._rule = system, system.rule
         self._signal = signal
+        self._largest_eigenvalue = 1.0
+        if system.rule.uses_largest_eigenvalue:
+            self._largest_eigenvalue = system.channel.largest_eigenvalue(system.beta)
         self._responses = responses
         self._spread = spread
         self._stage = 0
@@ -45,6 +48,8 @@ class Iteration:
         self._feedback: Array | None = None
         self.signal_gain: Coefficient = 0.0
         """κ of the latest stage, for its estimator."""
+        self.threshold: Coefficient = 0.0
+        """θ of the latest stage, for its estimator."""
         self.whitening = 0.0
         """Of the latest stage. The caller applies F."""
         self.input_gain: Coefficient = 1.0
@@ -59,16 +64,19 @@ class Iteration:
         """Move on to the next stage's coefficients, from V[t]."""
         system = self._system
         response = self._responses[self._stage] if system.rule.uses_response else 0.0
-        step = self._rule.step(
-            Stage(self._stage, system.beta, system.sigma2, variance, response, self.signal_gain)
-        )
+        known = self._stage, system.beta, system.sigma2, variance, response, self.signal_gain
+        step = self._rule.step(Stage(*known, self._largest_eigenvalue))
         self.signal_gain = gain = step.signal_gain
         if system.constellation.size > 2 and isinstance(gain, float) and gain <= 0:
             raise NumericalError(
                 f"the signal gain is {gain:.3g} at stage {self._stage}, and "
                 f"{system.constellation.name} can be decided only with a positive one"
             )
-        self._stage, self.whitening = self._stage + 1, step.whitening
+        self._stage, self.whitening, self.threshold = (
+            self._stage + 1,
+            step.whitening,
+            step.threshold,
+        )
         return step
 
     def advance(

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple
 
-from cdmagfa.model.transfer import TRANSFERS, Transfer
+from cdmagfa.model.transfer import THRESHOLDS, TRANSFERS, Transfer
 
 
 class Conditions(NamedTuple):
@@ -35,6 +35,7 @@ class Receiver(ABC):
     transfer: Transfer
     uses_variance: ClassVar[bool] = False
     uses_response: ClassVar[bool] = False
+    uses_largest_eigenvalue: ClassVar[bool] = False
     reaction: ClassVar[Literal["kept", "cancelled"] | None] = None
     """Which stationary equations hold, if any. Density evolution is exact if it is cancelled."""
     markov: ClassVar[bool] = False
@@ -74,7 +75,7 @@ class Receiver(ABC):
     @property
     def in_lanes(self) -> bool:
         """Whether it treats every frame alike, by arithmetic that a kernel knows."""
-        return self.transfer.name in TRANSFERS
+        return self.transfer.name in TRANSFERS | THRESHOLDS
 
     @abstractmethod
     def cost(self, stages: int) -> Cost: ...

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol, cast
 
-from cdmagfa.model.arrays import Array, Coefficient, frame_means
+from cdmagfa.model.arrays import Array, Coefficient, frame_means, scaled
 from cdmagfa.model.estimators import Estimator
 from cdmagfa.model.system import System
 
@@ -87,6 +87,9 @@ class KnownCodes(Codes, Protocol):
 
     def invert(self, ridge: Coefficient) -> Inverse: ...
 
+    def invert_on_average(self, ridge: Coefficient) -> Inverse:
+        """For one ridge in each frame. Its diagonal and share are the means over the users."""
+
     def decorrelate(self, matched: Array, noise: float, powers: Coefficient) -> tuple[Array, Array]:
         """The unbiased solution of W u = h that has the least norm, and the precision of each u.
 
@@ -132,10 +135,9 @@ class Reception:
     def with_unit_columns(self, users: int, scale: float = 1.0) -> "Reception":
         """For a receiver that takes the columns' norms, over `scale`, for known amplitudes."""
         system, norms = self.system, self.matrix.energies**0.5 / scale
-        # A lone user has no interference, whatever the load K/N says.
-        system = replace(
-            system, users=system.users.as_believed(), beta=system.beta if users > 1 else 0.0
-        )
+        # A lone user has no interference, whatever the load K/N says. A sparse AMP needs K/N.
+        beta = system.beta if users > 1 or system.sparse else 0.0
+        system = replace(system, users=system.users.as_believed(), beta=beta)
         amplitudes = norms if isinstance(self.believed, float) else norms * self.believed
         symbols = None if self.symbols is None else norms * self.symbols
         unit = replace(self, system=system, codes=self.matrix.normalised(), columns=norms)
@@ -149,16 +151,21 @@ class Reception:
     @property
     def power(self) -> Coefficient:
         """What the receiver expects of each frame's mean (a b)²."""
-        believed = self.believed
-        return 1.0 if isinstance(believed, float) else frame_means(believed**2)
+        believed, power = self.believed, self.system.power
+        return power if isinstance(believed, float) else scaled(power, frame_means(believed**2))
 
     def matched(self, estimates: Array | None = None) -> Array:
         """h − W x."""
         rest = self.received if estimates is None else self.received - self.codes.spread(estimates)
         return self.codes.despread(rest)
 
-    def estimator(self, gain: Coefficient = 1.0, sharpness: Coefficient | None = None) -> Estimator:
-        return self.system.estimator(self.amplitudes, gain, sharpness, self.columns)
+    def estimator(
+        self,
+        gain: Coefficient = 1.0,
+        sharpness: Coefficient | None = None,
+        threshold: Coefficient = 0.0,
+    ) -> Estimator:
+        return self.system.estimator(self.amplitudes, gain, sharpness, self.columns, threshold)
 
     def detected(self, fields: Array, precision: Coefficient) -> tuple[Detected, Array]:
         """From u = a b + N(0, 1/precision), with each user's posterior variance."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from cdmagfa.model.arrays import Coefficient, frame_means, library_of
 from cdmagfa.model.receiver import Conditions, Cost, Receiver
-from cdmagfa.model.reception import FAINT, Detected, Reception
+from cdmagfa.model.reception import FAINT, Detected, Inverse, Reception
 from cdmagfa.model.recursion import A, Recursion
 from cdmagfa.model.searches import MaximumLikelihood
 from cdmagfa.model.system import System
@@ -105,12 +105,15 @@ class Oamp(Recursion):
     def predictions(self, conditions: Conditions) -> tuple[str, ...]:
         return ("de",)
 
+    def _invert(self, reception: Reception, ridge: Coefficient) -> Inverse:
+        return reception.matrix.invert(ridge)
+
     def run(self, reception: Reception, stages: int) -> Iterator[Detected]:
         sigma2, variance = reception.system.sigma2, reception.power
         means = 0 * reception.matched()
         xp = library_of(means)
         for _ in range(stages + 1):
-            inverse = reception.matrix.invert(sigma2 / (variance + sigma2 * FAINT**0.5))
+            inverse = self._invert(reception, sigma2 / (variance + sigma2 * FAINT**0.5))
             share = frame_means(inverse.share)
             noise = sigma2 * frame_means(inverse.diagonal) / share
             fields = means + inverse.times(reception.matched(means)) / share
@@ -124,7 +127,7 @@ class Oamp(Recursion):
         self, system: System, scalar: Callable[[float, float], A], stages: int
     ) -> Iterator[A]:
         """Beside the v and τ that it believes go the true ones, for a misinformed receiver."""
-        spectrum, variance, error = system.channel.spectrum(system.beta), 1.0, 1.0
+        spectrum, variance, error = system.channel.spectrum(system.beta), system.power, system.power
         for _ in range(stages + 1):
             gains = 1 / (system.sigma2 + variance * spectrum.values)
             gains /= spectrum.mean(spectrum.values * gains)

@@ -1,13 +1,20 @@
 """One detector on one channel, y = S (a∘b) + σ0 n."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from cdmagfa.model.arrays import Array, Coefficient
 from cdmagfa.model.channels import WHITE, Channel, RandomChannel
 from cdmagfa.model.constellations import BPSK, Constellation
 from cdmagfa.model.estimation import Estimate
-from cdmagfa.model.estimators import Estimator, MultilevelEstimator, TwoLevelEstimator
+from cdmagfa.model.estimators import (
+    Estimator,
+    MultilevelEstimator,
+    SparseEstimator,
+    TwoLevelEstimator,
+)
 from cdmagfa.model.receiver import Conditions, Receiver
 from cdmagfa.model.sparse import SparseSignal
 from cdmagfa.model.transfer import TANH
@@ -43,6 +50,11 @@ class System:
     estimate: Estimate | None = None
     sparse: SparseSignal | None = None
     """The law of x in compressed sensing, in place of `users` and `constellation`."""
+
+    @property
+    def power(self) -> float:
+        """E x²."""
+        return self.sparse.sparsity if self.sparse else 1.0
 
     @property
     def is_matched(self) -> bool:
@@ -109,10 +121,15 @@ class System:
         signal_gain: Coefficient = 1.0,
         sharpness: Coefficient | None = None,
         columns: Coefficient = 1.0,
+        threshold: Coefficient = 0.0,
     ) -> Estimator:
-        """f for users with these amplitudes (None: all 1), at a stage with this κ."""
+        """f for users with these amplitudes (None: all 1), at a stage with this κ and θ."""
         transfer = self.rule.transfer
-        kind = TwoLevelEstimator if self.constellation.size == 2 else MultilevelEstimator
+        kind: Callable[..., Estimator] = MultilevelEstimator
+        if self.sparse:
+            kind = partial(SparseEstimator, signal=self.sparse, threshold=threshold)
+        elif self.constellation.size == 2:
+            kind = TwoLevelEstimator
         return kind(
             transfer,
             self.constellation,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cdmagfa.model.arrays import Array, library_of
+from cdmagfa.model.arrays import Array, Coefficient, library_of
 
 ArrayFunction = Callable[[Array], Array]
 
@@ -58,8 +58,18 @@ def _tanh_slope(argument: Array) -> Array:
     return 4 * decay / (1 + decay) ** 2
 
 
+def soft_threshold(fields: Array, threshold: Coefficient = 1.0) -> Array:
+    """sign(u) max(|u| − θ, 0)."""
+    return fields - library_of(fields).clip(fields, -threshold, threshold)
+
+
 TANH = Transfer("tanh", _tanh, _tanh_slope, informed=True, bend_width=1.0)
 SIGN = Transfer("sign", _sign, informed=True)
 LINEAR = Transfer("linear", _identity, np.ones_like)
 CLIP = Transfer("clip", _clip, _clip_slope, bends=(-1.0, 1.0))
 TRANSFERS = {transfer.name: transfer for transfer in (TANH, SIGN, LINEAR, CLIP)}
+
+SOFT_THRESHOLD = Transfer("soft-threshold", soft_threshold, informed=True)
+MINIMAX_THRESHOLD = Transfer("minimax-threshold", soft_threshold, informed=True)
+THRESHOLDS = {transfer.name: transfer for transfer in (SOFT_THRESHOLD, MINIMAX_THRESHOLD)}
+"""These are for sparse signals alone. A rule sets the first one's θ, and the noise the second's."""

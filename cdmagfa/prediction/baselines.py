@@ -71,42 +71,56 @@ def _lmmse_noise(system: System) -> float:
     return find_root(miss, noise, 2 * float(effective_noise(correlation, noise, system.beta)))
 
 
-def spectral_noises(system: System) -> dict[str, float]:
-    """For any spectrum: LMMSE from a prior of variance s, with 1/ε = 1/s + 1/v, must leave v."""
-    spectrum, noise = system.channel.spectrum(system.beta), system.noise
-    values = spectrum.values
+class SpectralEquation:
+    """For any spectrum: LMMSE from a prior of variance s, with 1/ε = 1/s + 1/v, must leave v.
 
-    def prior(error: Callable[[float], float], v: float) -> float:
-        return error(v) * v / max(v - error(v), 1e-12 * v)
+    `error` is ε(v), the receiver's mean square error on the scalar channel.
+    """
 
-    def solutions(error: Callable[[float], float]) -> list[float]:
-        def miss(v: float) -> float:
-            return spectrum.linear_noise(noise, prior(error, v)) - v
+    def __init__(self, system: System, error: Callable[[float], float]) -> None:
+        self._spectrum = system.channel.spectrum(system.beta)
+        self._noise, self._power, self._error = system.noise, system.power, error
 
-        grid = np.geomspace(
-            noise / 2, 2 * spectrum.linear_noise(noise, 1) + 2 * noise, 300
-        ).tolist()
-        misses = list(map(miss, grid))
+    def _prior(self, v: float) -> float:
+        error = self._error(v)
+        return error * v / max(v - error, 1e-12 * v)
+
+    def _miss(self, v: float) -> float:
+        return self._spectrum.linear_noise(self._noise, self._prior(v)) - v
+
+    def solutions(self) -> list[float]:
+        """The stable v, in rising order."""
+        most = 2 * self._spectrum.linear_noise(self._noise, self._power) + 2 * self._noise
+        grid = np.geomspace(self._noise / 2, most, 300).tolist()
+        misses = list(map(self._miss, grid))
         return [
-            find_root(miss, *grid[at : at + 2])
+            find_root(self._miss, *grid[at : at + 2])
             for at in range(len(grid) - 1)
             if misses[at] > 0 >= misses[at + 1]
         ]
 
+    def best_solution(self, information: Callable[[float], float]) -> float:
+        """That of least free energy. `information` is the scalar channel's, up to a constant."""
+
+        def free_energy(v: float) -> float:
+            s, spectrum = self._prior(v), self._spectrum
+            chips = spectrum.mean(np.log1p(s * spectrum.values / self._noise))
+            return (chips - math.log1p(s / v)) / 2 + information(v)
+
+        return min(self.solutions(), key=free_energy)
+
+
+def spectral_noises(system: System) -> dict[str, float]:
+    spectrum, noise = system.channel.spectrum(system.beta), system.noise
+    values = spectrum.values
     noises = {"single-user": noise, "matched-filter": noise + spectrum.mean((values - 1) ** 2)}
     if values.min() > 0:
         noises["decorrelator"] = noise * spectrum.mean(1 / values)
-    noises["lmmse"] = solutions(partial(_linear_error, system))[0]
+    noises["lmmse"] = SpectralEquation(system, partial(_linear_error, system)).solutions()[0]
     if system.users.informed:
         channel = scalar_channel(system.constellation, system.users)
-
-        def free_energy(v: float) -> float:
-            s = prior(channel.error, v)
-            return (
-                spectrum.mean(np.log1p(s * values / noise)) - math.log1p(s / v)
-            ) / 2 - channel.equivocation(v)
-
-        noises["optimal"] = min(solutions(channel.error), key=free_energy)
+        equation = SpectralEquation(system, channel.error)
+        noises["optimal"] = equation.best_solution(lambda v: -channel.equivocation(v))
     return noises
 
 

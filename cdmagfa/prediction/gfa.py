@@ -44,38 +44,54 @@ def solve(system: System, sample: Sample, *, exact_paths: bool = False) -> Itera
     With `exact_paths`, x is f(u) to rounding and every average is the sample's own. Otherwise f is
     taken in float32, which is several times faster, and the averages are controlled.
     """
-    size, weights, spectral = len(sample.normals), sample.weights, needs_spectrum(system)
-    recursion: Any = (SpectralRecursion if spectral else FieldRecursion)(system, sample)
-    controlled, signal = not exact_paths and not spectral, weights * sample.symbols
-    x, variance, correlation = None, 1.0, None
-    for stage in range(size):
-        field = recursion.advance(x, variance, correlation)
-        check_finite(float((weights * field.values) @ field.values), stage)
-        receiver = replace(system, sigma2=field.belief)
-        f = partial(
-            _estimate, receiver, field.assumed_gain, np.float64 if exact_paths else np.float32
-        )
-        estimates = f(sample, field.values)
-        if controlled and stage + 1 < size:
-            estimates = control(sample, field, estimates, f)
-            controlled = estimates.correlation is not None
-        x, correlation = estimates.values, estimates.correlation
+    signal = sample.weights * sample.symbols
+    for stage, (receiver, field, x, variance) in enumerate(_iterate(system, sample, exact_paths)):
         rates = (_counted_rates if stage else _first_rates)(receiver, sample, field)
         on_demand = (
             partial(_losses, receiver, sample, field),
             partial(_group_bers, receiver, sample, field, stage),
         )
         yield SolvedStage(field, x, variance, *rates, float(signal @ x), *on_demand)
+
+
+def square_errors(system: System, sample: Sample) -> Iterator[float]:
+    """A sparse signal's NMSE by stage. It is that of x, without the amplitude."""
+    weights = sample.weights / (sample.amplitudes**2 * system.power)
+    for _, _, x, _ in _iterate(system, sample, exact_paths=True):
+        yield float(weights @ (x - sample.symbols) ** 2)
+
+
+def _iterate(
+    system: System, sample: Sample, exact_paths: bool
+) -> Iterator[tuple[System, Field, Array, float]]:
+    """By stage: the system with that stage's belief about the noise, u[t], x[t+1] and V[t]."""
+    size, weights, spectral = len(sample.normals), sample.weights, needs_spectrum(system)
+    recursion: Any = (SpectralRecursion if spectral else FieldRecursion)(system, sample)
+    controlled = not exact_paths and not spectral
+    x, variance, correlation = None, 1.0, None
+    for stage in range(size):
+        field = recursion.advance(x, variance, correlation)
+        check_finite(float((weights * field.values) @ field.values), stage)
+        receiver = replace(system, sigma2=field.belief)
+        f = partial(_estimate, receiver, field, np.float64 if exact_paths else np.float32)
+        estimates = f(sample, field.values)
+        if controlled and stage + 1 < size:
+            estimates = control(sample, field, estimates, f)
+            controlled = estimates.correlation is not None
+        x, correlation = estimates.values, estimates.correlation
+        yield receiver, field, x, variance
         variance = estimates.variance
 
 
 def _estimate(
-    system: System, assumed_gain: float, precision: type, users: Sample | Line, fields: Array
+    system: System, field: Field, precision: type, users: Sample | Line, fields: Array
 ) -> Estimates:
+    """f of the stage that gave `field`, on any users' fields."""
     amplitudes: Array | None = None
     if not system.users.equal_power:
         amplitudes = users.amplitudes.astype(precision)
-    estimator, fields = system.estimator(amplitudes, assumed_gain), fields.astype(precision)
+    estimator = system.estimator(amplitudes, field.assumed_gain, threshold=field.threshold)
+    fields = fields.astype(precision)
     if not system.rule.uses_variance:
         return Estimates(np.asarray(estimator(fields), float), 0.0)
     estimates, variances = estimator.with_variances(fields)

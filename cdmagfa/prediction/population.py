@@ -36,15 +36,38 @@ class Population:
     def symbols(self) -> Array:
         return self.amplitudes * self.levels
 
+    @property
+    def importance(self) -> Array:
+        """How strong each class is, where 1 is the mean."""
+        return self.amplitudes**2
+
+
+class SparsePopulation(Population):
+    """A class's x is its level, which is 0 or 1, times a standard normal."""
+
+    @property
+    def levels(self) -> Array:
+        return self.sent
+
+    @property
+    def power(self) -> float:
+        return float(self.probabilities @ self.symbols**2)
+
+    @property
+    def importance(self) -> Array:
+        return self.symbols**2 / self.power
+
 
 def population(system: System) -> Population:
     users, constellation = system.users, system.constellation
     amplitudes, weights = amplitude_rule(users.amplitude, system.noise, constellation)
     sent, chances = np.arange(constellation.size)[::-1], users.level_chances(constellation)[::-1]
-    if _mirror_symmetric(system) and amplitudes.all():
+    if system.sparse:
+        sent, chances = system.sparse.classes()
+    elif _mirror_symmetric(system) and amplitudes.all():
         sent = sent[: len(sent) // 2]
         chances = np.full(len(sent), 1 / len(sent))
-    return Population(
+    return (SparsePopulation if system.sparse else Population)(
         constellation,
         np.tile(amplitudes, len(sent)),
         np.repeat(sent, len(amplitudes)),

@@ -19,6 +19,7 @@ from cdmagfa.runs.coding import check_code, check_groups
 from cdmagfa.runs.estimation import with_estimation
 from cdmagfa.runs.mimo import with_mimo
 from cdmagfa.runs.own import with_own_detectors
+from cdmagfa.runs.sparse import with_sparsity
 from cdmagfa.version import FORMAT_VERSION, NUMERICS
 
 
@@ -28,8 +29,10 @@ def load_config(
     """A config that the command of this name can run, or if it is `stored` merge."""
     command = COMMANDS[name]
     draft = Draft(source, overrides, command.defaults)
-    config = with_estimation(with_mimo(draft.validate(), draft), draft)
-    config, warnings = with_channels(config, draft, stored)
+    config, warnings = with_sparsity(command, draft.validate(), draft)
+    config = with_estimation(with_mimo(config, draft), draft)
+    config, doubts = with_channels(config, draft, stored)
+    warnings += doubts
     config = _without_extras(command, config, warnings)
     warnings += check_code(config, draft) + check_groups(config)
     check_sweep(command, config, draft)

@@ -120,6 +120,12 @@ class DenseCodes:
         unit = unit.tocsr() if hasattr(unit, "tocsr") else unit
         return DenseCodes(unit, self._dimensions, self._which)
 
+    @property
+    def _written_out(self) -> Array:
+        """Dense, and with an axis for the matrices."""
+        matrix = self._matrix.toarray() if hasattr(self._matrix, "toarray") else self._matrix
+        return matrix.reshape(-1, self._chips, self._users)
+
     @cached_property
     def _grams(self) -> Array:
         """With an axis for the matrices."""
@@ -168,6 +174,27 @@ class DenseCodes:
             squares.spread(gains * values),
         )
 
+    @cached_property
+    def _singular_basis(self) -> tuple[Array, "DenseCodes"]:
+        """As many of W's eigenvalues and eigenvectors as the shorter side of S allows."""
+        if self._users <= self._chips:
+            return self._eigenbasis[:2]
+        matrices = self._written_out
+        values, left = np.linalg.eigh(matrices @ matrices.conj().mT)
+        values = np.where(values > FAINT, values, 0)
+        vectors = matrices.conj().mT @ (left / np.sqrt(np.maximum(values, FAINT))[:, None])
+        return self._by_frame(values), self._like(vectors)
+
+    def invert_on_average(self, ridge: Coefficient) -> Inverse:
+        (values, vectors), order = self._singular_basis, self._dimensions * self._users
+        gains = 1 / (values + ridge)
+        lacking = (order - values.shape[1]) / ridge
+        return Inverse(
+            lambda rows: vectors.spread(gains * (values > 0) * vectors.despread(rows)),
+            (gains.sum(axis=1, keepdims=True) + lacking) / order,
+            (gains * values).sum(axis=1, keepdims=True) / order,
+        )
+
     def decorrelate(self, matched: Array, noise: float, powers: Coefficient) -> tuple[Array, Array]:
         """With the projector P = W⁺W, the field is u = W⁺h / P[k,k]. Its variance is
 
@@ -197,8 +224,7 @@ class DenseCodes:
     @cached_property
     def _pseudo_inverse(self) -> tuple["DenseCodes", "DenseCodes", Array]:
         """F with W⁺ = FᴴF; |P|² without its diagonal; and P's diagonal."""
-        matrix = self._matrix.toarray() if hasattr(self._matrix, "toarray") else self._matrix
-        factors, projectors = _pseudo_factors(matrix.reshape(-1, self._chips, self._users))
+        factors, projectors = _pseudo_factors(self._written_out)
         leaks, own = abs(projectors) ** 2, np.arange(self._users)
         leaks[:, own, own] = 0
         return self._like(factors), self._like(leaks), self._by_frame(projectors[:, own, own].real)
@@ -255,9 +281,9 @@ def _pseudo_factors(matrices: Array) -> tuple[Array, Array]:
 
 def _inverse_factors(grams: Array, ridge: Array) -> tuple[Array, Array, Array]:
     """L⁻¹, where L Lᴴ = W + ridge, with the pivots and tails of an `Inverse`."""
-    from scipy.linalg import get_lapack_funcs
+    from cdmagfa.kernels.lapack import potrf_and_trtri
 
-    potrf, trtri = get_lapack_funcs(("potrf", "trtri"), (grams,))
+    potrf, trtri = potrf_and_trtri(grams)
     count, size = max(len(grams), len(ridge)), grams.shape[-1]
     ridge, diagonal = np.broadcast_to(ridge, (count, size)), np.arange(size)
     factors, pivots = np.empty((count, size, size), grams.dtype), np.empty((count, size))

@@ -53,9 +53,8 @@ def run_rule(reception: Reception, stages: int, respond: Respond[T]) -> Iterator
             matched, sharpness = inverse.unbiased(matched), inverse.precision(system.sigma2)
         if system.rule.uses_field:
             fields = matched if feedback is None else matched + feedback
-        response = respond(
-            system, reception.estimator(iteration.signal_gain, sharpness), matched, feedback
-        )
+        estimator = reception.estimator(iteration.signal_gain, sharpness, iteration.threshold)
+        response = respond(system, estimator, matched, feedback)
         estimates, variance = response.estimates, response.variance
         yield response.outcome
 

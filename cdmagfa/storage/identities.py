@@ -75,6 +75,7 @@ def _generic(rule: GenericRule) -> Json:
         signal_gain=(rule.signal_gain, ()),
         whitening=(rule.whitening, ()),
         field_cancellation=(rule.field_cancellation, ()),
+        threshold=(rule.threshold, ()),
     )
 
 

@@ -74,9 +74,14 @@ def gfa_replicate(
 ) -> Json:
     from cdmagfa.prediction import gfa
 
-    system = system.in_the_limit()
-    sample = gfa.draw_sample(system, stages, size, np.random.default_rng(seed), by_user)
-    return _curve(gfa.solve(system, sample), gmi, by_user)
+    system, rng = system.in_the_limit(), np.random.default_rng(seed)
+    if system.sparse:
+        return {
+            "nmse": list(gfa.square_errors(system, gfa.plain_sample(system, stages, size, rng)))
+        }
+    return _curve(
+        gfa.solve(system, gfa.draw_sample(system, stages, size, rng, by_user)), gmi, by_user
+    )
 
 
 def channel_replicate(system: System, stages: int, size: int, seed: int) -> Json:
@@ -92,6 +97,10 @@ def channel_replicate(system: System, stages: int, size: int, seed: int) -> Json
 def density_evolution(system: System, stages: int, gmi: bool, by_user: bool = False) -> Json:
     from cdmagfa.prediction.density_evolution import density_evolution
 
+    if system.sparse:  # Imported apart, since it loads SciPy's solvers.
+        from cdmagfa.prediction.sparse import state_evolution
+
+        return {"nmse": state_evolution(system.in_the_limit(), stages)}
     return _curve(density_evolution(system.in_the_limit(), stages), gmi, by_user)
 
 
@@ -128,7 +137,10 @@ def stationary(system: System) -> Json:
 
 def baselines(system: System) -> Json:
     from cdmagfa.prediction.baselines import baseline_bers
+    from cdmagfa.prediction.sparse import baseline_errors
 
+    if system.sparse:
+        return {"nmses": list(baseline_errors(system.in_the_limit()).items())}
     return {"bers": list(baseline_bers(system.in_the_limit()).items())}
 
 

@@ -143,8 +143,8 @@ class GfaJob(PointJob):
         while following:
             size, count, _ = round_ = Round(*following)
             replicates = work.gather([self._unit(round_, index) for index in range(count)])
-            ber, error = mean_and_error(replicates, "ber")
-            errors[: len(ber)] = error / np.where(ber > _UNDERFLOW, ber, np.inf)
+            mean, error = mean_and_error(replicates, self.point.measure.name)
+            errors[: len(mean)] = error / np.where(mean > _UNDERFLOW, mean, np.inf)
             goal = f"for {self.tolerance} within {self.max_samples}"
             name = f"after {count} of {size}{round_.suffix}, {goal}"
             following = work.choose(name, partial(next_round, round_, errors))
@@ -180,16 +180,17 @@ class GfaJob(PointJob):
         rough = {row["group"] for row in rows if row["ber_se"] >= limit * row["ber"]}
         if not rough:
             return []
+        groups = " and ".join(map(str, sorted(rough)))
         return [
-            f"{self}: in users.csv the BER of group {' and '.join(map(str, sorted(rough)))} is only "
-            f"rough. At some stages its standard error is over {limit:.0%} of it, or no error was "
-            "sampled. theory.tolerance holds for the mean over all users; lower it to sample more"
+            f"{self}: in users.csv the BER of group {groups} is only rough. At some stages its "
+            f"standard error is over {limit:.0%} of it, or no error was sampled. theory.tolerance "
+            "holds for the mean over all users; lower it to sample more"
         ]
 
     def _rows(self, sampled: Sampled, least_error: float) -> list[Json]:
-        replicates = sampled.replicates
-        bers, errors = mean_and_error(replicates, "ber")
-        errors = np.maximum(errors, least_error * bers)
+        replicates, name = sampled.replicates, self.point.measure.name
+        means, errors = mean_and_error(replicates, name)
+        errors = np.maximum(errors, least_error * means)
         others = {
             key: mean_and_error(replicates, key)[0]
             for key in ("overlap", "ser")
@@ -198,12 +199,12 @@ class GfaJob(PointJob):
         gmis = gmi.predicted(replicates)[0]
         return [
             self.point.columns()
-            | {"method": "gfa", "stage": stage, "ber": float(ber), "ber_se": float(error)}
+            | {"method": "gfa", "stage": stage, name: float(mean), f"{name}_se": float(error)}
             | {key: float(values[stage]) for key, values in others.items()}
             | {"samples": sampled.samples}
             | (gmis[stage] if gmis else {})
-            | {"converged": bool(error <= self.tolerance * ber or ber <= _UNDERFLOW)}
-            for stage, (ber, error) in enumerate(zip(bers, errors, strict=True))
+            | {"converged": bool(error <= self.tolerance * mean or mean <= _UNDERFLOW)}
+            for stage, (mean, error) in enumerate(zip(means, errors, strict=True))
         ]
 
 

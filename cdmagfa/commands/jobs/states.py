@@ -47,14 +47,14 @@ class DensityEvolutionJob(OneUnitJob):
         )
 
     def finish(self, result: Json) -> Finished:
-        gmis, doubts = gmi.predicted([result])
+        (gmis, doubts), name = gmi.predicted([result]), self.point.measure.name
         rows = [
             self.point.columns()
-            | {"method": "de", "stage": stage, "ber": ber, "ber_se": 0.0}
-            | {"overlap": result["overlap"][stage], "samples": None, "converged": True}
-            | {"ser": result["ser"][stage] if "ser" in result else None}
+            | {"method": "de", "stage": stage, name: value, f"{name}_se": 0.0}
+            | {"samples": None, "converged": True}
+            | {key: result[key][stage] if key in result else None for key in ("overlap", "ser")}
             | (gmis[stage] if gmis else {})
-            for stage, ber in enumerate(result["ber"])
+            for stage, value in enumerate(result[name])
         ]
         tables = {}
         if predicts_groups(self.point):
@@ -97,14 +97,14 @@ class BaselinesJob(PointJob):
 
     def evaluate(self, work: Work) -> Finished:
         (result,) = work.gather([Unit("all", compute.baselines, (self.point.system,), 0.005)])
-        columns, bers = self.point.columns(), dict(result["bers"])
-        gmis = _baseline_gmis(self.point, work)
+        columns, measure = self.point.columns(), self.point.measure.name
+        found, gmis = dict(result[f"{measure}s"]), _baseline_gmis(self.point, work)
         rows = [
-            columns | {"detector": name, "ber": ber, "gmi": gmis.get(name, {}).get("gmi")}
-            for name, ber in bers.items()
+            columns | {"detector": name, measure: value, "gmi": gmis.get(name, {}).get("gmi")}
+            for name, value in found.items()
         ]
         note = "The baselines leave out the optimal detector, which needs users.known: true."
-        return Finished(rows, [note] if "lmmse" in bers and "optimal" not in bers else [])
+        return Finished(rows, [note] if "lmmse" in found and "optimal" not in found else [])
 
 
 def baselines_job(point: Point) -> BaselinesJob:
@@ -131,12 +131,11 @@ class FromBaselineJob(PointJob):
         return {"stages": self.stages}
 
     def evaluate(self, work: Work) -> Finished:
-        found = {
-            row["detector"]: row["ber"] for row in work.need(baselines_job(self.point))[0].rows
-        }
-        if (ber := found.get(self.point.system.rule.baseline)) is None:
+        name, (baselines,) = self.point.measure.name, work.need(baselines_job(self.point))
+        found = {row["detector"]: row[name] for row in baselines.rows}
+        if (value := found.get(self.point.system.rule.baseline)) is None:
             return Finished([], [f"{self.point.detector} has no prediction, since W is singular."])
-        row = self.point.columns() | {"method": "baseline", "ber": ber, "ber_se": 0.0}
+        row = self.point.columns() | {"method": "baseline", name: value, f"{name}_se": 0.0}
         row |= {"overlap": None, "samples": None, "converged": True}
         row |= _baseline_gmis(self.point, work).get(self.point.system.rule.baseline, {})
         rows = [row | {"stage": stage} for stage in range(self.stages + 1)]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdmagfa.model.arrays import Array
+from cdmagfa.model.arrays import Array, Coefficient
 from cdmagfa.model.iteration import Iteration, Unrolled
 from cdmagfa.model.system import System
 from cdmagfa.prediction.density_evolution import responses
@@ -73,6 +73,8 @@ class Field:
     """What stands for σ² in this stage's f."""
     reaction: Array | None = None
     """Row t of Γ, if the recursion knows it."""
+    threshold: Coefficient = 0.0
+    """θ[t]."""
 
 
 class FieldRecursion:
@@ -130,7 +132,8 @@ class FieldRecursion:
         if feedback is not None:
             values += feedback
         gain = float(matched_gain + memory @ self._signal_parts[: q.size])
-        return Field(values, gain, noise, factor, self._rule.signal_gain, self._system.sigma2)
+        beliefs = self._rule.signal_gain, self._system.sigma2
+        return Field(values, gain, noise, factor, *beliefs, threshold=self._iteration.threshold)
 
     @property
     def _normals(self) -> Array:

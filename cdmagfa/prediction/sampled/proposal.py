@@ -52,7 +52,7 @@ def design_proposal(
     With `by_group`, every class gets a part of the sample, however few of the errors it makes.
     """
     # Strong users are rare under heavy shadowing, yet they carry the interference.
-    plain = users.probabilities * (1 + users.amplitudes**2)
+    plain = users.probabilities * (1 + users.importance)
     plain /= plain.sum()
     components = [(plain, np.eye(1, stages + 1)[0], np.zeros_like(plain))]
     candidates = list(_error_centres(users, fits))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from cdmagfa.model.arrays import Array
-from cdmagfa.prediction.population import Population
+from cdmagfa.prediction.population import Population, SparsePopulation
 from cdmagfa.prediction.sampled.proposal import Proposal
 from cdmagfa.prediction.sampled.sobol import sobol_normals
 
@@ -27,7 +27,12 @@ class Sample:
         self.classes = np.repeat(np.tile(np.arange(len(users.sent)), len(counts)), counts.ravel())
         self.amplitudes, self.symbols = users.amplitudes[self.classes], users.symbols[self.classes]
         self.sent = users.sent.astype(np.int8)[self.classes]
-        self.normals = sobol_normals(proposal.directions.shape[1], size, rng)
+        stages, power = proposal.directions.shape[1], 1.0
+        if isinstance(users, SparsePopulation):  # The evenest coordinate goes to x.
+            normals, power = sobol_normals(stages + 1, size, rng), users.power
+            self.symbols, self.normals = self.symbols * normals[0], normals[1:]
+        else:
+            self.normals = sobol_normals(stages, size, rng)
         self.line = _draw_line(users, proposal.shares.sum(axis=0), size // 2, rng)
 
         ends = np.cumsum(counts.sum(axis=1))
@@ -35,7 +40,7 @@ class Sample:
             members = slice(ends[component - 1], ends[component])
             distances = proposal.distances[component, self.classes[members]]
             _aim(self.normals[:, members], proposal.directions[component], distances)
-        self.weights = _with_unit_power(self._weigh(users, proposal), self.symbols**2)
+        self.weights = _with_unit_power(self._weigh(users, proposal), self.symbols**2 / power)
 
     @cached_property
     def amplitude_groups(self) -> tuple[Array, Array]:

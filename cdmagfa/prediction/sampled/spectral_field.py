@@ -42,7 +42,8 @@ class SpectralRecursion:
         self._hearing = Iteration(system, np.ones(1), gains)  # y's coefficient, with any carry
         self._last: tuple[Array | None, Array | None] = None, None
         self._stage = self._normals_used = 0
-        self._add_as_it_is(sample.symbols, self._units[0])
+        deviation = math.sqrt(system.power)
+        self._add_as_it_is(sample.symbols / deviation, self._units[0] / deviation)
         self._add_fresh_normal()
 
     def advance(self, x: Array | None, variance: float, correlation: None = None) -> Field:
@@ -74,8 +75,9 @@ class SpectralRecursion:
         noise = factor[: stage + 1] @ self._sample.normals[: stage + 1]
         # c = d / ((1 − γ d) σ²), and 1 − γ d = E[1 / (1 + γλ)].
         belief = system.sigma2 * self._spectrum.mean(shrink) / d
-        gain = float(self._values.signal_gain)
-        return Field(fields, float(terms[0]), noise, factor, gain, belief, terms[1 + size :])
+        gain, threshold = float(self._values.signal_gain), self._values.threshold
+        reaction = terms[1 + size :]
+        return Field(fields, float(terms[0]), noise, factor, gain, belief, reaction, threshold)
 
     def _expand(self, w: Array, terms: Array) -> Array:
         """The coefficients r of w in q, after adding a pair for what is new in it."""

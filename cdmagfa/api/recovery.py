@@ -1,0 +1,163 @@
+"""Recovering sparse signals from a user's own S and y."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse.linalg import svds
+
+from cdmagfa.api.arguments import in_double
+from cdmagfa.api.matrix import column_norms
+from cdmagfa.config import limits, values
+from cdmagfa.config.detectors import Detector, for_sparse_signal, parse_detectors
+from cdmagfa.config.values import Problem
+from cdmagfa.errors import InputError
+from cdmagfa.model.arrays import Array
+from cdmagfa.model.channels import RandomChannel
+from cdmagfa.model.detectors import GenericRule
+from cdmagfa.model.iteration import check_finite
+from cdmagfa.model.receiver import Receiver
+from cdmagfa.model.reception import Reception
+from cdmagfa.model.sparse import SparseSignal
+from cdmagfa.model.system import System
+from cdmagfa.model.transfer import SOFT_THRESHOLD, THRESHOLDS
+from cdmagfa.simulation.codes import DenseCodes
+from cdmagfa.simulation.detection import run_detector
+
+_MOST_STAGES = 1_000_000
+"""FISTA can need far more than an experiment's limit to converge."""
+_ENTRIES_AT_ONCE = 1 << 20
+_SMALL_SIDE = 200
+
+
+class Settings(NamedTuple):
+    """The arguments of `detect`, in the units of the user's S, x and y."""
+
+    sparsity: float | None
+    penalty: float | None
+    nonzero_variance: float | None
+    sigma2: float | None
+
+    def checked(self) -> "Settings":
+        def parsed(name: str, value: Any) -> float | None:
+            try:
+                if value is not None and name == "sparsity":
+                    return values.number(value, *limits.SPARSITY, "%")
+                return None if value is None else values.positive(value, np.finfo(float).max)
+            except Problem as problem:
+                raise InputError(f"{name}: {problem}") from None
+
+        return Settings(*map(parsed, self._fields, self))
+
+
+class Recovered(NamedTuple):
+    estimates: Array
+    fields: Array
+    """Both are by [stage, frame, unknown]."""
+    residual: Array
+    """Each frame's ‖y − S x̂‖² at the last stage."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Measured(RandomChannel):
+    """Stands for the user's matrices, of which a rule needs only this number."""
+
+    largest: float
+
+    def largest_eigenvalue(self, beta: float) -> float:
+        return self.largest
+
+
+def is_sparse_only(detector: str | Mapping[str, Any]) -> bool:
+    try:
+        return any(each.rule.transfer.name in THRESHOLDS for each in parse_detectors(detector))
+    except Problem:  # Whoever runs it then names the fault.
+        return False
+
+
+def sparse_detector(detector: str | Mapping[str, Any], settings: Settings) -> Detector:
+    """After checking that it has the settings that it needs."""
+    try:
+        found, *others = map(for_sparse_signal, parse_detectors(detector))
+    except Problem as problem:
+        raise InputError(f"detector: {problem}") from None
+    if others:
+        raise InputError("detect takes one detector, not a sweep")
+    name, rule = found.name, found.rule
+    if "penalty" in rule.settings and not settings.penalty:
+        raise InputError(f"{name} minimises |y - S x|²/2 + penalty · |x|₁, so give the penalty")
+    if "penalty" not in rule.settings and settings.penalty:
+        raise InputError(f"{name} has no penalty; only ista and fista have one")
+    if rule.transfer != SOFT_THRESHOLD and not settings.sparsity:
+        raise InputError(f"{name} needs sparsity, the share of x that is not zero")
+    if rule.needs_matrix and not settings.sigma2:
+        raise InputError(f"{name} needs the noise; give its variance as sigma2")
+    return found
+
+
+def recover(
+    rule: Receiver, matrix: Any, received: Array, stages: int, settings: Settings
+) -> Recovered:
+    """The model's columns have a mean square norm of 1, and its non-zeros the variance 1."""
+    try:
+        stages = values.count(stages, 0, _MOST_STAGES)
+    except Problem as problem:
+        raise InputError(f"stages: {problem}") from None
+    (frames, chips), users, norms = received.shape, matrix.shape[-1], column_norms(matrix)
+    scale, deviation = math.sqrt(np.mean(norms**2)), math.sqrt(settings.nonzero_variance or 1)
+    noise = settings.sigma2 / (scale * deviation) ** 2 if settings.sigma2 else 1.0
+    system = System(
+        _in_model_units(rule, settings.penalty, scale, deviation),
+        users / chips,
+        noise,
+        noise,
+        sparse=SparseSignal(settings.sparsity or 1.0),
+    )
+    if rule.uses_largest_eigenvalue:
+        channel = _Measured("given", largest=_largest_eigenvalue(matrix, norms))
+        system = replace(system, channel=channel)
+    shape = stages + 1, frames, users
+    found = Recovered(np.empty(shape), np.empty(shape), np.empty(frames))
+    shared = DenseCodes(matrix) if matrix.ndim == 2 else None
+    step = max(1, _ENTRIES_AT_ONCE // (max(users, chips) * (1 if shared else users)))
+    for part in (slice(first, first + step) for first in range(0, frames, step)):
+        codes = shared or DenseCodes(in_double(matrix[part]))
+        reception = Reception(system, codes, received[part] / (scale * deviation))
+        reception = reception.with_unit_columns(users, scale)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for stage, (fields, estimates, _) in enumerate(run_detector(reception, stages)):
+                check_finite(float(np.mean(fields**2)), stage)
+                kept = stage if rule.has_stages else slice(None)
+                found.estimates[kept, part] = estimates * (deviation / reception.columns)
+                found.fields[kept, part] = fields * (scale * deviation)
+        rest = received[part] - codes.spread(found.estimates[-1, part])
+        found.residual[part] = np.vecdot(rest, rest)
+    return found
+
+
+def _in_model_units(
+    rule: Receiver, penalty: float | None, scale: float, deviation: float
+) -> Receiver:
+    """With S over `scale` and x over `deviation`, the objective changes only by a factor."""
+    if isinstance(rule, GenericRule):
+        thresholds = tuple(each / deviation for each in rule.threshold)
+        variances = tuple(each / deviation**2 for each in rule.whitening)
+        return replace(rule, threshold=thresholds, whitening=variances)
+    own: dict[str, Any] = {"penalty": penalty / (scale**2 * deviation)} if penalty else {}
+    return replace(rule, **own)
+
+
+def _largest_eigenvalue(matrix: Any, norms: Array) -> float:
+    """Of W with unit columns, over all the matrices."""
+
+    def largest(own: Any, scales: Array) -> float:
+        unit = own * scales
+        if min(unit.shape) > _SMALL_SIDE:
+            start = np.random.default_rng(0).standard_normal(min(unit.shape))
+            return float(svds(unit, 1, v0=start, return_singular_vectors=False)[0] ** 2)
+        gram = unit @ unit.T if unit.shape[0] < unit.shape[1] else unit.T @ unit
+        return float(np.linalg.eigvalsh(gram.toarray() if hasattr(gram, "toarray") else gram)[-1])
+
+    return max(map(largest, matrix if matrix.ndim == 3 else [matrix], 1 / norms))

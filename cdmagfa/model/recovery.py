@@ -1,0 +1,133 @@
+"""The algorithms of compressed sensing, which recover a sparse x from y = S x + noise."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdmagfa.model.arrays import Coefficient, frame_means
+from cdmagfa.model.detectors import Rule, Stage, Step
+from cdmagfa.model.receiver import Conditions, Cost, Receiver
+from cdmagfa.model.reception import Detected, Inverse, Reception
+from cdmagfa.model.recursion import A, Recursion
+from cdmagfa.model.standard import Lmmse, Oamp
+from cdmagfa.model.system import System
+from cdmagfa.model.transfer import MINIMAX_THRESHOLD, SOFT_THRESHOLD, TANH
+
+_LEAST_NOISE = 1e-30
+"""It stands for a residual of exactly 0."""
+
+
+@dataclass(frozen=True)
+class ProximalGradient(Rule):
+    """ISTA, which minimises ‖y − S x‖²/2 + λ‖x‖₁; or with momentum, FISTA.
+
+        v = x[t] + m (x[t] − x[t−1]),    x[t+1] = soft(v + η Sᵀ(y − S v), η λ)
+
+    The step η is one over W's largest eigenvalue. FISTA has m = max(t − 1, 0)/(t + 2).
+    """
+
+    has_momentum: bool
+    penalty: float = 0.0
+    """λ."""
+
+    uses_largest_eigenvalue = True
+
+    @property
+    def settings(self) -> dict[str, float]:
+        return {"penalty": self.penalty}
+
+    @property
+    def depth(self) -> int:
+        return 2 if self.has_momentum else 1
+
+    def step(self, stage: Stage) -> Step:
+        size, t = 1 / stage.largest_eigenvalue, stage.index
+        momentum = max(t - 1, 0) / (t + 2) if self.has_momentum else 0.0
+        return Step(
+            matched_gain=size,
+            cancellation=(size * (1 + momentum), -size * momentum),
+            self_feedback=(-1 - momentum, momentum),
+            threshold=size * self.penalty,
+        )
+
+
+class Amp(Recursion):
+    """Approximate message passing, where g is the mean of f′ at the stage before.
+
+        z[t] = y − S x[t] + β g z[t−1],    τ = ‖z[t]‖²/N,    x[t+1] = f(x[t] + Sᵀz[t])
+
+    τ is measured, because a small frame can diverge if τ is taken from the posterior variances.
+    """
+
+    reaction = "cancelled"
+
+    @property
+    def needs_matrix(self) -> bool:
+        return False
+
+    @property
+    def in_lanes(self) -> bool:
+        return False  # The lanes hold only Sᵀz, which does not give ‖z‖.
+
+    def cost(self, stages: int) -> Cost:
+        return Cost(0, 0, stages)
+
+    def predictions(self, conditions: Conditions) -> tuple[str, ...]:
+        return ("de",) if conditions.is_white else ()
+
+    def run(self, reception: Reception, stages: int) -> Iterator[Detected]:
+        codes, beta, residual = reception.codes, reception.system.beta, reception.received
+        fields = codes.despread(residual)
+        chips = fields.shape[1] / beta  # A residual may be held in fewer coordinates.
+        for stage in range(stages + 1):
+            noise = np.maximum(np.vecdot(residual, residual)[:, None] / chips, _LEAST_NOISE)
+            detected, variances = reception.detected(fields, 1 / noise)
+            yield detected
+            if stage < stages:
+                reaction = beta * frame_means(variances) / noise * residual
+                residual = reception.received - codes.spread(detected.estimates) + reaction
+                fields = detected.estimates + codes.despread(residual)
+
+    def evolve(
+        self, system: System, scalar: Callable[[float, float], A], stages: int
+    ) -> Iterator[A]:
+        error = system.power
+        for _ in range(stages + 1):
+            noise = system.noise + system.beta * error
+            yield (moments := scalar(noise, noise))
+            error = moments.square_error
+
+
+class Vamp(Oamp):
+    """With many more unknowns than measurements, one SVD is far quicker than the lanes' inverses."""
+
+    factoring = 0.03
+
+    @property
+    def in_lanes(self) -> bool:
+        return False
+
+    def _invert(self, reception: Reception, ridge: Coefficient) -> Inverse:
+        return reception.matrix.invert_on_average(ridge)
+
+
+class LinearEstimate(Lmmse):
+    """x = (W + σ²/ε)⁻¹ h, which knows the signal's power but not that it is sparse."""
+
+    def run(self, reception: Reception, stages: int) -> Iterator[Detected]:
+        system = reception.system
+        inverse = reception.matrix.invert(system.sigma2 / (system.power * reception.believed**2))
+        estimates = inverse.times(reception.matched())
+        yield Detected(estimates / inverse.share, estimates, reception.estimator())
+
+
+RECOVERY: dict[str, Receiver] = {
+    "ista": ProximalGradient(SOFT_THRESHOLD, has_momentum=False),
+    "fista": ProximalGradient(SOFT_THRESHOLD, has_momentum=True),
+    "l1-amp": Amp(MINIMAX_THRESHOLD),
+    "bp": Amp(TANH),
+    "oamp": Vamp(TANH),
+    "lmmse": LinearEstimate(TANH),
+}
+"""What each name means for a sparse signal."""
