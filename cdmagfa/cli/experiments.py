@@ -1,12 +1,21 @@
 """The commands that take a config. They share their options, and import little until they run."""
 
+import textwrap
 from typing import Any
 
 import click
 
 from cdmagfa import commands
+from cdmagfa.cli import glossary
+from cdmagfa.cli.options import option_groups
 from cdmagfa.commands.base import Command
 from cdmagfa.errors import InputError
+
+_CONFIG = (
+    "CONFIG is a YAML file of settings, or the name of a bundled one from `gfa configs`. Options "
+    "win over it, and with enough options you need none."
+)
+_NAME_WIDTH = 26
 
 
 def complete_config(context: Any, parameter: Any, start: str) -> list[Any]:
@@ -18,104 +27,54 @@ def complete_config(context: Any, parameter: Any, start: str) -> list[Any]:
     return names or [CompletionItem(start, type="file")]
 
 
-def _parameters(command: Command) -> list[click.Parameter]:
-    def option(*names: str, **settings: Any) -> click.Option:
-        return click.Option(names, **settings)
-
-    sweep = "A value, '[a, b]', or FROM:STEP:TO."
-    detectors = (
-        "hard-pic, soft-pic, hard-orc-pic, soft-orc-pic, bp, zf, lmmse, oamp, ep, sic, k-best, "
-        "any width such as 4-best, ml or single-user. Repeatable."
-    )
-    modulations = "Such as bpsk (the default), qpsk, 4-pam or 16-qam."
-    gmi = "Also give the generalised mutual information: the code rate that the LLRs can bear."
-    sizes = [
-        option("--chips", multiple=True, metavar="N", help=f"The simulated size. {sweep}"),
-        option("--trials", metavar="N", help="The simulated frames for each point."),
-    ]
-    parameters = [
-        click.Argument(["config"], required=False, shell_complete=complete_config),
-        option("--detector", multiple=True, metavar="NAME", help=detectors),
-        option("--beta", multiple=True, metavar="LOAD", help=f"Users per chip. {sweep}"),
-        option("--ebn0-db", multiple=True, metavar="DB", help=f"Eb/N0 in dB. {sweep}"),
-        # Taken more than once only so that a second value is refused, and not lost.
-        option("--modulation", multiple=True, metavar="NAME", help=modulations),
-        option(
-            "--correlation",
-            multiple=True,
-            metavar="RHO",
-            help=f"Between neighbouring chips or antennas. {sweep}",
-        ),
-        option(
-            "--channels",
-            type=click.Path(),
-            metavar="FILE",
-            help="Your own matrices, which set beta and the size.",
-        ),
-        *(sizes if command.simulates else []),
-        *([option("--gmi", is_flag=True, help=gmi)] if command.gives_gmi else []),
-        option("--stages", metavar="T", help="The last stage; stage 0 is the matched filter."),
-        option("--seed", metavar="N", help="The seed of all random streams."),
-        option(
-            "--set",
-            "settings",
-            multiple=True,
-            metavar="KEY=VALUE",
-            help="Set a dotted config key to a YAML value. Repeatable.",
-        ),
-        option(
-            "--out",
-            type=click.Path(),
-            metavar="DIR",
-            help="The output folder. [default: results/NAME, with the overrides]",
-        ),
-        option("--force", is_flag=True, help="Replace another experiment's tables in --out."),
-        option("--jobs", metavar="N", help="Worker processes. [default: the allotted cores]"),
-        option(
-            "--shard",
-            metavar="I/N",
-            help="Compute share I (from 0) of N; `auto` reads Slurm's array variables.",
-        ),
-        option(
-            "--scheduler",
-            metavar="ADDRESS",
-            help="Run on this Dask scheduler, or the one in this scheduler file.",
-        ),
-        option("--no-plot", is_flag=True, help="Write the tables only."),
-        option("--quiet", is_flag=True, help="Print only warnings and errors."),
-        option(
-            "--dry-run", is_flag=True, help="Show the points, units of work and memory, and stop."
-        ),
-    ]
-    if command.check_help:
-        parameters.append(option("--check", is_flag=True, help=command.check_help))
-    return parameters
-
-
 class _Experiment(click.Command):
+    def __init__(self, command: Command) -> None:
+        self._command, self._groups = command, option_groups(command)
+        self._options = [option for group in self._groups.values() for option in group]
+        config = click.Argument(["config"], required=False, shell_complete=complete_config)
+        examples = "\b\nExample:\n" + textwrap.indent(command.example, "  ")
+        text = (command.purpose, command.remarks, examples, f"{_CONFIG} {glossary.SEVERAL_VALUES}")
+        super().__init__(
+            command.name,
+            callback=self._run,
+            params=[config, *self._options],
+            help="\n\n".join(filter(None, text)),
+        )
+
+    def _run(self, **given: Any) -> None:
+        from cdmagfa.cli.request import Request, run_request
+
+        keyed = [(option, given.pop(str(option.name))) for option in self._options if option.key]
+        click.get_current_context().exit(run_request(self._command, Request(keyed=keyed, **given)))
+
+    def format_options(self, context: click.Context, formatter: click.HelpFormatter) -> None:
+        sections = {
+            title: [record for option in options if (record := option.get_help_record(context))]
+            for title, options in self._groups.items()
+        }
+        sections["The output"].append(("-h, --help", "Show this message and exit."))
+        sections["The detectors' names"] = list(glossary.detector_names(self._command).items())
+        for title, records in sections.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records, col_max=_NAME_WIDTH)
+
     def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
         try:
             return super().parse_args(context, arguments)
         except click.NoSuchOption as error:
-            from cdmagfa.config.advice import advice_for_key
-            from cdmagfa.config.values import canonical_key
-
-            # The nearest spelling can be the wrong advice: SNR is not Eb/N0.
-            if advice := advice_for_key(canonical_key(error.option_name.lstrip("-"))):
+            if advice := self._advice(error.option_name):
                 raise InputError(f"{error.option_name}: no such option; {advice}") from error
             raise
 
+    def _advice(self, flag: str) -> str | None:
+        """The nearest spelling can be the wrong advice: SNR is not Eb/N0."""
+        from cdmagfa.config.advice import advice_for_key
 
-def _command(command: Command) -> click.Command:
-    def run(**options: Any) -> None:
-        from cdmagfa.cli.request import Request, run_request
-
-        click.get_current_context().exit(run_request(command, Request(**options)))
-
-    argument = "CONFIG is a YAML file, or a name from `gfa configs`."
-    example = f"\b\nExample:\n  {command.example}"
-    text = "\n\n".join(filter(None, (command.purpose, command.remarks, argument, example)))
-    return _Experiment(command.name, callback=run, params=_parameters(command), help=text)
+        takers = [each.name for each in COMMANDS if any(flag in o.opts for o in each.params)]
+        if takers:
+            return f"gfa {self.name} does not take it, unlike {', '.join(map(str, takers))}"
+        return advice_for_key(flag.lstrip("-"))
 
 
-COMMANDS = [_command(command) for command in commands.COMMANDS.values()]
+COMMANDS = [_Experiment(command) for command in commands.COMMANDS.values()]

@@ -25,9 +25,7 @@ class _Group(click.Group):
         except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
             raise
         except KeyboardInterrupt:
-            console.say(
-                "interrupted; finished work is kept. Run the same command again to continue."
-            )
+            console.say(interrupts.MESSAGE)
             context.exit(FAILED)
         except Exception as error:
             if context.params["traceback"]:
@@ -49,14 +47,22 @@ class _Group(click.Group):
 @click.version_option(__version__, prog_name="cdmagfa")
 @click.option("--traceback", is_flag=True, help="Show the Python traceback of an error.")
 def gfa(traceback: bool) -> None:
-    """Simulate iterative CDMA multiuser detectors, and predict them by generating functional
-    analysis (arXiv:1103.1439).
+    """Simulate MIMO and CDMA detectors, and predict how they do in a large system.
+
+    A detector recovers the K users' symbols x from y = S x + noise. The matrix S has N rows, which
+    are receive antennas in MIMO and chips in CDMA. The prediction comes from generating functional
+    analysis (GFA, arXiv:1103.1439), which is exact as N and K grow. You can also test a detector
+    of your own, add an error-correcting code, or recover a sparse x.
 
     \b
     Example:
       gfa compare quickstart
+      gfa simulate --mimo 64x16 --modulation 16-qam --detector lmmse,ep --snr-db 4:2:12
 
-    Exit status: 0 done, 1 failed or incomplete, 2 bad input, 3 `compare --check` found |z| > 4.
+    `gfa COMMAND --help` explains the options, the detectors, and how Eb/N0 and the SNR are counted.
+
+    The exit status is 0 when done, 1 if the run failed or is incomplete, 2 for bad input, and 3 if
+    --check found that the simulation and the theory disagree.
     """
     if not traceback:
         logging.disable()  # Dask logs a traceback for each lost connection.

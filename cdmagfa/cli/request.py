@@ -2,13 +2,14 @@
 
 import os
 import shlex
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from cdmagfa.cli import console, interrupts
+from cdmagfa.cli.options import Option
+from cdmagfa.cli.overrides import Given, overrides
 from cdmagfa.commands.base import Command
-from cdmagfa.config.load import Override, option_override, parse_jobs
+from cdmagfa.config.load import parse_jobs
 from cdmagfa.engine.estimate import estimate
 from cdmagfa.engine.resources import format_bytes
 from cdmagfa.engine.runner import Listener
@@ -20,33 +21,13 @@ from cdmagfa.runs.run import Options, budget, run_plan
 from cdmagfa.storage.records import array_tasks, plans
 
 CHECK_FAILED = 3
-_KEYS = (
-    "detector",
-    "beta",
-    "ebn0_db",
-    "modulation",
-    "correlation",
-    "stages",
-    "seed",
-    "simulation.chips",
-    "simulation.trials",
-)
-"""Those with an option of their own."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
     config: str | None
-    detector: tuple[str, ...]
-    beta: tuple[str, ...]
-    ebn0_db: tuple[str, ...]
-    modulation: tuple[str, ...]
-    correlation: tuple[str, ...]
-    channels: str | None
-    chips: tuple[str, ...] = ()
-    trials: str | None = None
-    stages: str | None
-    seed: str | None
+    keyed: list[tuple[Option, Given]]
+    """The options that set a key of the config."""
     settings: tuple[str, ...]
     out: str | None
     force: bool
@@ -54,32 +35,14 @@ class Request:
     shard: str | None
     scheduler: str | None
     no_plot: bool
+    details: bool
     quiet: bool
     dry_run: bool
     check: bool = False
-    gmi: bool = False
-
-    def overrides(self) -> Iterator[Override]:
-        for key in _KEYS:
-            name = key.split(".")[-1]
-            given, flag = getattr(self, name), "--" + name.replace("_", "-")
-            texts = [given] if isinstance(given, str) else given or []
-            values = [option_override(key, text, flag).value for text in texts]
-            if values:
-                yield Override(key, values if len(values) > 1 else values[0], flag)
-        if self.channels is not None:
-            yield Override("channels.file", self.channels, "--channels")
-        if self.gmi:
-            yield Override("gmi", True, "--gmi")
-        for setting in self.settings:
-            key, equals, text = setting.partition("=")
-            if not equals or not key.strip():
-                raise InputError(f"--set {setting}: write KEY=VALUE, such as simulation.trials=400")
-            yield option_override(key, text, "--set")
 
 
 def run_request(command: Command, request: Request) -> int:
-    loaded = load_config(command.name, request.config, request.overrides())
+    loaded = load_config(command.name, request.config, overrides(request.keyed, request.settings))
     if request.check and (obstacle := command.cannot_check(loaded.config)):
         raise InputError(obstacle)
     if request.out == "":
@@ -121,7 +84,7 @@ def run_request(command: Command, request: Request) -> int:
             f"{error}. Finished work is kept; run the same command again to continue"
         ) from error
     if options.shard.count == 1:
-        return conclude(outcome, folder, files, request.quiet, request.check)
+        return conclude(outcome, folder, files, request.quiet, request.check, request.details)
     for failure in outcome.failures:
         console.say(f"error: {failure}")
     if not request.quiet:
@@ -130,10 +93,17 @@ def run_request(command: Command, request: Request) -> int:
     return int(bool(outcome.failures))
 
 
-def conclude(outcome: Outcome, folder: Path, files: list[str], quiet: bool, check: bool) -> int:
+def conclude(
+    outcome: Outcome,
+    folder: Path,
+    files: list[str],
+    quiet: bool,
+    check: bool,
+    details: bool = False,
+) -> int:
     """Tell the user how it went, and return the exit status."""
     if not quiet:
-        console.show(outcome.summary())
+        console.show(outcome.summary(details))
     for warning in outcome.warnings:
         console.warn(warning)
     for failure in outcome.failures:

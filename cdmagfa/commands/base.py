@@ -29,7 +29,9 @@ class Command(ABC):
     purpose: ClassVar[str]
     """One line, for the help and the API's docstring."""
     remarks: ClassVar[str] = ""
+    """A paragraph that explains it to a newcomer, in both of those places."""
     example: ClassVar[str]
+    """One or more command lines."""
 
     defaults: ClassVar[Mapping[str, Any]] = {}
     """Config keys whose default is the command's own."""
@@ -38,7 +40,10 @@ class Command(ABC):
     predicts: ClassVar[bool] = False
     """Whether it gives the limit of a user's own function."""
     gives_gmi: ClassVar[bool] = False
+    finds_targets: ClassVar[bool] = False
     takes_code: ClassVar[bool] = False
+    takes_sparsity: ClassVar[bool] = False
+    runs_detectors: ClassVar[bool] = True
     splits_users: ClassVar[bool] = False
     """Whether it writes users.csv when asked."""
 

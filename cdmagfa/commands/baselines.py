@@ -17,9 +17,15 @@ BASELINES = Layout("baselines", "ber", newest="gmi", latest=f"{SPARSE} nmse")
 
 class Baselines(Curves):
     name = "baselines"
-    purpose = "Tabulate the single-user bound, the linear receivers and the optimal detector."
-    example = "gfa baselines --beta 0.5 --ebn0-db '{from: 0, to: 12, step: 1}'"
+    purpose = "Give the error rates of the textbook receivers."
+    remarks = (
+        "These are the single-user bound, the matched filter, the decorrelator (zero forcing), "
+        "LMMSE and the optimal detector, all in an infinitely large system. Their bit error rates "
+        "(BER) come from formulas, so it needs no detector and no simulation."
+    )
+    example = "gfa baselines --beta 0.5 --ebn0-db 0:1:12"
     defaults: ClassVar = {"detector": "bp"}  # required by the schema, and unused
+    runs_detectors = False
     tables = (BASELINES, REQUIRED)
     shown = "ber"
 

@@ -22,7 +22,13 @@ CHANNEL = Layout(
 
 class Channel(Command):
     name = "channel"
-    purpose = "Show the equivalent single-user channel by stage."
+    purpose = "Show what one user sees after each iteration."
+    remarks = (
+        "In a large system, a detector turns the shared channel into a channel for each user "
+        "alone. This gives that channel's gain, its noise, and how far the noise is from "
+        "Gaussian, by generating functional analysis (GFA) and by simulation. To run on your own "
+        "channel matrices, see --channels in gfa simulate."
+    )
     example = "gfa channel decoupling"
     simulates = True
     tables = (CHANNEL,)

@@ -32,8 +32,17 @@ EXTRAPOLATION = Layout(
 
 class Compare(Curves):
     name = "compare"
-    purpose = "Simulate and predict, side by side."
-    example = "gfa compare fig1a --check"
+    purpose = "Simulate and predict, and show both side by side."
+    remarks = (
+        "It runs gfa simulate and gfa theory on the same settings. The theory is generating "
+        "functional analysis (GFA) or density evolution, and holds for an infinitely large "
+        "system. A system of thousands of users should agree with it. For a small MIMO system, "
+        "the gap shows what its size costs."
+    )
+    example = (
+        "gfa compare fig1a --check\n"
+        "gfa compare --mimo 64x32 --modulation qpsk --detector lmmse,bp --snr-db 0:2:8"
+    )
     simulates = predicts = splits_users = True
     tables = (COMPARE, SIMULATE, THEORY, EXTRAPOLATION, BASELINES, REQUIRED, USERS, VERSUS)
     derived = ("compare", "extrapolation")
@@ -42,7 +51,7 @@ class Compare(Curves):
     )
     plot_inputs = ("simulate",)
     other_plots = ("extrapolation",)
-    check_help = "Exit with status 3 if |z| > 4 against the GFA."
+    check_help = "Exit with status 3 if the simulation is over 4 standard errors from the theory."
 
     def validate(self, config: Config, draft: Draft) -> None:
         require_methods(predictions(config), draft)

@@ -17,9 +17,13 @@ _HORIZON = 100
 
 class Critical(Command):
     name = "critical"
-    purpose = "Find threshold loads against Eb/N0."
-    remarks = f"It needs no beta. --stages is the horizon of the dynamics, {_HORIZON} by default."
-    example = "gfa critical --detector bp --ebn0-db '{from: 6, to: 10, step: 2}'"
+    purpose = "Find the loads at which a detector stops working."
+    remarks = (
+        "The load is the users per chip or antenna, in a large system. It is searched for at each "
+        "Eb/N0, so give no beta. A detector must settle within the given stages, which are "
+        f"{_HORIZON} by default."
+    )
+    example = "gfa critical --detector bp --ebn0-db 6:2:10"
     defaults: ClassVar = {"stages": _HORIZON}
     takes_load = False
     tables = (CRITICAL,)

@@ -28,7 +28,7 @@ GMI_SHOWN = f"method chips stage {GMI}"
 
 
 class Curves(Command):
-    gives_gmi = takes_code = True
+    gives_gmi = finds_targets = takes_code = takes_sparsity = True
 
     def curves(self, tables: Tables) -> list[Row]:
         """The rows that have a BER, each with its method."""

@@ -35,10 +35,12 @@ COEFFICIENTS = Layout("coefficients", "coefficient:str stage:int lag:int value")
 
 class Design(Curves):
     name = "design"
-    purpose = "Design a generic rule for the least BER at the last stage."
+    purpose = "Design an iterative detector for your channel."
     remarks = (
-        "The rule is meant for simulation.chips, and is judged beside soft-pic, bp, sic, 4-best "
-        "and any other --detector. It needs the extra cdmagfa[design]."
+        "It tunes the coefficients of a cancelling detector for the least bit error rate (BER) at "
+        "its last iteration and at the simulated size. The design is then judged beside "
+        "soft-pic, bp, sic, 4-best and any other detector that you give. It needs the extra "
+        "cdmagfa[design]."
     )
     example = "gfa design design-correlated --set design.memory=2"
     defaults: ClassVar = {
@@ -47,7 +49,7 @@ class Design(Curves):
         "design": {},
     }
     simulates = predicts = True
-    takes_code = False
+    takes_code = takes_sparsity = False
     tables = (DESIGN, COEFFICIENTS, BASELINES, REQUIRED)
     shown = "method chips stage ber ber_se"
     plot_inputs = ("coefficients",)

@@ -31,8 +31,17 @@ VERSUS = Layout(
 
 class Simulate(Curves):
     name = "simulate"
-    purpose = "Simulate finite systems by Monte Carlo."
-    example = "gfa simulate --detector soft-pic --beta 0.5 --ebn0-db 8 --chips 1000"
+    purpose = "Measure error rates by simulating MIMO or CDMA frames."
+    remarks = (
+        "It draws random frames y = S x + noise, where S has N rows (receive antennas, or CDMA "
+        "chips) and K columns (users). Every detector gets the same frames. The result is the bit "
+        "error rate (BER) after each iteration, with a 95 % interval."
+    )
+    example = (
+        "gfa simulate --mimo 8x8,64x16 --modulation 16-qam --detector lmmse,ep --snr-db 4:4:24\n"
+        "gfa simulate --mimo 4x4 --modulation qpsk --detector ep --snr-db 9 --code-rate 1/2\n"
+        "gfa simulate --detector soft-pic --beta 0.5 --ebn0-db 8 --chips 1000"
+    )
     simulates = splits_users = True
     tables = (SIMULATE, BASELINES, REQUIRED, USERS, VERSUS)
     shown = "chips stage ber ber_se ber_low ber_high errors trials"

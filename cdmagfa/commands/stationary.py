@@ -19,7 +19,11 @@ STATIONARY = Layout(
 
 class Stationary(Command):
     name = "stationary"
-    purpose = "Find every fixed point, and test its stability."
+    purpose = "Find the states that a detector can settle in."
+    remarks = (
+        "These are its fixed points after many iterations, in a large system. Each comes with its "
+        "bit error rate (BER) and a test of whether it is stable."
+    )
     example = "gfa stationary --detector bp --beta 1.7 --ebn0-db 6"
     tables = (STATIONARY, BASELINES)
     shown = "branch ber at_value flip_radius stable multivalued"

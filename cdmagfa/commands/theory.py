@@ -25,8 +25,18 @@ THEORY = Layout(
 
 class Theory(Curves):
     name = "theory"
-    purpose = "Predict the BER by stage: the GFA and density evolution."
-    example = "gfa theory --detector hard-pic --beta '[0.5, 0.7]' --ebn0-db 8"
+    purpose = "Predict error rates in a large system, with no simulation."
+    remarks = (
+        "The prediction is for N antennas or chips and K users, as both grow at a fixed load K/N. "
+        "Generating functional analysis (GFA) gives the exact bit error rate (BER) after each "
+        "iteration. Density evolution (de) is a simpler theory, which is exact for bp, oamp and "
+        "the ORC-PICs but not for plain PIC. A function of your own is run on one very large "
+        "system."
+    )
+    example = (
+        "gfa theory --detector hard-pic --beta 0.5,0.7 --ebn0-db 8\n"
+        "gfa theory --mimo 64x16 --modulation 16-qam --detector lmmse,bp --snr-db 4:2:12"
+    )
     tables = (THEORY, BASELINES, REQUIRED, USERS)
     predicts = splits_users = True
     shown = "method stage ber ber_se"

@@ -41,7 +41,7 @@ class Outcome:
         config = self.plan.config
         return [*channel_notes(config), *self.notes, *self.plan.command.notes(config, self.tables)]
 
-    def summary(self) -> str:
+    def summary(self, details: bool = False) -> str:
         config, tables = self.plan.config, dict(self.tables)
         # A detector with no stages has the same row at each. One is shown, with no number.
         unstaged = {d.name: {"stage": None} for d in config.detector if not d.rule.has_stages}
