@@ -15,6 +15,8 @@ from cdmagfa.api.matrix import check_mean, column_norms, unit_sample, unusual_in
 from cdmagfa.api.outputs import Detecting
 from cdmagfa.commands.jobs.points import Point, points
 from cdmagfa.config import limits
+from cdmagfa.config.detectors import Detector, parse_detectors
+from cdmagfa.config.load import Draft
 from cdmagfa.config.names import modulation_name
 from cdmagfa.config.values import Problem, is_word
 from cdmagfa.engine.resources import allotted_memory, format_bytes
@@ -22,13 +24,16 @@ from cdmagfa.errors import InputError
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.constellations import BPSK, CONSTELLATIONS, Constellation
 from cdmagfa.model.detectors import GenericRule
+from cdmagfa.model.own_detector import OwnDetector
 from cdmagfa.model.system import System
+from cdmagfa.model.transfer import THRESHOLDS
 from cdmagfa.runs.plan import load_config
 from cdmagfa.simulation.costs import costs_of
 from cdmagfa.simulation.finite import FiniteSystem
 from cdmagfa.simulation.holdings.at_hand import AtHand
 
 _STAGES = 10
+_NO_SWEEP = "detect takes one detector and one noise level, not a sweep"
 _FEWEST_CHIPS = 32
 _ADVICE = "ep and lmmse make no such assumption"
 
@@ -104,7 +109,8 @@ def detect(
         (matrix, received), sigma2 = arguments.whitened(noise_covariance, matrix, received), 1.0
     doubts, constellation = [], _constellation(modulation)
     sparse = [arguments.one_value(each) for each in (sparsity, penalty, nonzero_variance)]
-    if any(each is not None for each in sparse) or recovery.is_sparse_only(detector):
+    chosen = _one_detector(detector)
+    if any(each is not None for each in sparse) or chosen.rule.transfer.name in THRESHOLDS:
         for_symbols = {
             "ebn0_db": ebn0_db is not None,
             "amplitudes": amplitudes is not None,
@@ -114,7 +120,7 @@ def detect(
         }
         _refuse_for_sparse([name for name, is_given in for_symbols.items() if is_given])
         given = recovery.Settings(*sparse, sigma2).checked()
-        return _detect_sparse(matrix, received, detector, stages, given, frame_axis)
+        return _detect_sparse(matrix, received, chosen, stages, given, frame_axis)
     if constellation.is_complex and not np.iscomplexobj(received):
         raise InputError(f"{constellation.name} is sent on a complex channel, but y is real")
     share = 1.0  # of E|n|², in each chip
@@ -162,6 +168,21 @@ def detect(
     return Detection(bits, estimates, fields, llrs, residual.reshape(shape), misfit.reshape(shape))
 
 
+def _one_detector(detector: str | Mapping[str, Any]) -> Detector:
+    try:
+        found, *others = parse_detectors(detector)
+    except Problem as problem:
+        raise Draft(None, (), {}).refuse(("detector", *problem.inside), str(problem)) from None
+    if others:
+        raise InputError(_NO_SWEEP)
+    if isinstance(found.rule, OwnDetector):
+        raise InputError(
+            f"detect runs built-in detectors and generic rules. {found.name} is a function of your "
+            "own, so call it directly on your S and y, or pass it to simulate"
+        )
+    return found
+
+
 def _refuse_for_sparse(names: list[str]) -> None:
     if names:
         advice = ", and give the noise as sigma2" if "ebn0_db" in names else ""
@@ -173,7 +194,7 @@ def _refuse_for_sparse(names: list[str]) -> None:
 def _detect_sparse(
     matrix: Any,
     received: Array,
-    detector: str | Mapping[str, Any],
+    detector: Detector,
     stages: int | None,
     settings: recovery.Settings,
     frame_axis: bool,
@@ -223,7 +244,7 @@ def _point(settings: dict[str, Any], ebn0_db: Any, sigma2: Any, scale: float) ->
     loaded = load_config("baselines", settings | noise)  # the command that takes any detector
     point, *others = points(loaded.config)
     if others:
-        raise InputError("detect takes one detector and one noise level, not a sweep")
+        raise InputError(_NO_SWEEP)
     for warning in loaded.warnings:
         warnings.warn(warning, stacklevel=3)
     if ebn0_db is None:

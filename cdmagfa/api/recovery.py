@@ -1,7 +1,6 @@
 """Recovering sparse signals from a user's own S and y."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ from scipy.sparse.linalg import svds
 from cdmagfa.api.arguments import in_double
 from cdmagfa.api.matrix import column_norms
 from cdmagfa.config import limits, values
-from cdmagfa.config.detectors import Detector, for_sparse_signal, parse_detectors
+from cdmagfa.config.detectors import Detector, for_sparse_signal
 from cdmagfa.config.values import Problem
 from cdmagfa.errors import InputError
 from cdmagfa.model.arrays import Array
@@ -22,7 +21,7 @@ from cdmagfa.model.receiver import Receiver
 from cdmagfa.model.reception import Reception
 from cdmagfa.model.sparse import SparseSignal
 from cdmagfa.model.system import System
-from cdmagfa.model.transfer import SOFT_THRESHOLD, THRESHOLDS
+from cdmagfa.model.transfer import SOFT_THRESHOLD
 from cdmagfa.simulation.codes import DenseCodes
 from cdmagfa.simulation.detection import run_detector
 
@@ -70,21 +69,12 @@ class _Measured(RandomChannel):
         return self.largest
 
 
-def is_sparse_only(detector: str | Mapping[str, Any]) -> bool:
-    try:
-        return any(each.rule.transfer.name in THRESHOLDS for each in parse_detectors(detector))
-    except Problem:  # Whoever runs it then names the fault.
-        return False
-
-
-def sparse_detector(detector: str | Mapping[str, Any], settings: Settings) -> Detector:
+def sparse_detector(detector: Detector, settings: Settings) -> Detector:
     """After checking that it has the settings that it needs."""
     try:
-        found, *others = map(for_sparse_signal, parse_detectors(detector))
+        found = for_sparse_signal(detector)
     except Problem as problem:
         raise InputError(f"detector: {problem}") from None
-    if others:
-        raise InputError("detect takes one detector, not a sweep")
     name, rule = found.name, found.rule
     if "penalty" in rule.settings and not settings.penalty:
         raise InputError(f"{name} minimises |y - S x|²/2 + penalty · |x|₁, so give the penalty")

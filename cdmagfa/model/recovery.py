@@ -100,7 +100,7 @@ class Amp(Recursion):
 
 
 class Vamp(Oamp):
-    """With many more unknowns than measurements, one SVD is far quicker than the lanes' inverses."""
+    """OAMP on one SVD, which for a wide S is far quicker than an inverse of W at each stage."""
 
     factoring = 0.03
 
