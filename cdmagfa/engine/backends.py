@@ -57,8 +57,8 @@ class LocalBackend:
     def _too_large(self, call: Call) -> str:
         return (
             f"to go on it needs about {format_bytes(call.memory + INTERPRETER_BYTES)} of memory, "
-            f"and {format_bytes(self._memory)} is available. Finished work is kept; run it again "
-            "with more memory, or with a looser tolerance"
+            f"but only {format_bytes(self._memory)} is available. Finished work is kept; "
+            "run it again with more memory, or with a looser tolerance"
         )
 
     def close(self) -> None:

@@ -43,7 +43,9 @@ class Call:
 
     def run(self) -> Answer:
         if self.numerics != NUMERICS.get(self.kind, 1):
-            return self.refusal("a worker has another release of cdmagfa; install the same on all")
+            return self.refusal(
+                "a worker has another release of cdmagfa; install the same release on every worker"
+            )
         with _recorded_warnings() as heard:
             results = self._run_together() or [_run(unit) for unit in self.units]
         messages = [str(warning.message) for warning in heard]

@@ -18,19 +18,24 @@ class Estimate:
     """That of the largest unit that is certain to be needed."""
     largest: Job
     kinds: set[str]
+    certain_units: int
+    """Those of all shards together, without any that a tolerance may spare."""
 
 
 def estimate(jobs: Sequence[Job], shard: Shard) -> Estimate:
     units, memory, largest, kinds = 0, 0, jobs[0], set()
+    certain_units = 0
     for node in _foreseen(jobs):
         kinds.add(node.job.numerics_names[0])
         if isinstance(node.state, Pending):
             units += units_left(node, shard)
+            if node.state.forecast is None:
+                certain_units += node.state.count
             listed = node.state.units
             for unit in listed if isinstance(listed, Sequence) else islice(listed, 1):
                 if unit.memory > memory:
                     memory, largest = unit.memory, node.job
-    return Estimate(units, memory, largest, kinds)
+    return Estimate(units, memory, largest, kinds, certain_units)
 
 
 def units_left(node: Node, shard: Shard) -> int:

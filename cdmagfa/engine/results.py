@@ -12,7 +12,7 @@ from typing import IO, Any
 from cdmagfa.engine.work import Json, Result
 from cdmagfa.errors import RunError
 
-SPOOL_BYTES = 4 << 20
+_SPOOL_BYTES = 4 << 20
 """Up to this size, the results stay in memory and need no file."""
 _BULKY_BYTES = 1024
 Place = tuple[int, int]
@@ -23,7 +23,7 @@ class Spool:
     """JSON values in a file with no name, which ends with this object or with the process."""
 
     def __init__(self) -> None:
-        self._file: IO[bytes] = SpooledTemporaryFile(SPOOL_BYTES)  # noqa: SIM115
+        self._file: IO[bytes] = SpooledTemporaryFile(_SPOOL_BYTES)  # noqa: SIM115
         weakref.finalize(self, _discard, self._file)
         self._key_lists: dict[tuple[str, ...], tuple[str, ...]] = {}
 

@@ -54,8 +54,9 @@ def _from_slurm(earlier: range) -> Shard:
             tasks = range(first, last + 1, max(1, (last - first) // max(1, count - 1)))
     if task not in tasks or len(tasks) != count:
         raise InputError(
-            "--shard auto: the array's indices are not evenly spaced, nor those of an earlier "
-            "array in --out; use a range such as --array=0-7, or give --shard I/N"
+            "--shard auto: the array's indices are not evenly spaced, and they do not belong to an "
+            "earlier array in the output folder; use a range such as --array=0-7, or give "
+            "--shard I/N"
         )
     return Shard(tasks.index(task), count, tasks.start, tasks.step)
 

@@ -12,10 +12,11 @@ Json = dict[str, Any]
 Result = Mapping[str, Any]
 """A stored unit's JSON. Its values are read from a file when they are asked for."""
 T = TypeVar("T")
+_CANONICAL = json.JSONEncoder(sort_keys=True, check_circular=False)
 
 
 def digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
+    return hashlib.sha256(_CANONICAL.encode(value).encode()).hexdigest()[:32]
 
 
 def stream(*what: Any) -> int:

@@ -75,7 +75,10 @@ def _nearest_to_done(
 
     best = min(releases, key=share_missing) if releases[1:] else releases[0]
     if best is not releases[0]:
-        warn("tasks of two releases ran here; the earlier one's work is further on, and is merged")
+        warn(
+            "two releases of cdmagfa have worked on this experiment; the tables come from the "
+            "earlier release, because more of its shards are finished"
+        )
     return best
 
 
@@ -102,8 +105,8 @@ def how_to_continue(outcome: Outcome, out: Path) -> str:
         )
     if not current:
         text += (
-            " Use the release that began the run: this one has other numerics, and would need "
-            "the whole run again."
+            " Use the release that began the run: this release computes some of the work "
+            "differently, so it would have to run every shard again."
         )
     return text
 
@@ -122,6 +125,7 @@ def _stored_jobs(plan: Plan, record: Json) -> list[TableJob]:
     if stored - {(job.table, job.label) for job in jobs}:
         raise InputError(
             f"the stored plan of gfa {plan.command.name} lists points that its config does not "
-            "give; if it was edited, run any shard again to restore it, or else upgrade cdmagfa"
+            "give. If the plan in work/ was edited, run any shard again to restore it; "
+            "otherwise upgrade cdmagfa"
         )
     return jobs

@@ -15,6 +15,7 @@ from cdmagfa.engine.resources import INTERPRETER_BYTES, format_bytes
 from cdmagfa.engine.runner import Listener, Runner
 from cdmagfa.engine.shard import Shard
 from cdmagfa.errors import InputError, RunError
+from cdmagfa.runs.footprint import result_bytes
 from cdmagfa.runs.outcome import Outcome, assemble
 from cdmagfa.runs.plan import Plan
 from cdmagfa.runs.publish import publish
@@ -43,6 +44,7 @@ class Budget:
     workers: int
     """0 if not even one fits in memory."""
     worker_bytes: int
+    """Of a run in one process, which holds the results too."""
     memory: int
 
 
@@ -50,9 +52,11 @@ def budget(plan: Plan, needs: Estimate, jobs: int | None) -> Budget:
     wanted, memory = jobs or resources.allotted_cores(), resources.allotted_memory()
     # A Dask worker holds its own copy of a set. Local ones share one, and this process has its own.
     shared = sum(Parcels(len).pack(own.content)[1]) if (own := plan.config.channels) else 0
-    alone, apart = (resources.workers_that_fit(needs.memory, memory - x) for x in (0, shared))
+    results = result_bytes(plan, needs)
+    alone = resources.workers_that_fit(needs.memory, memory - results)
+    apart = resources.workers_that_fit(needs.memory, memory - results - shared)
     workers = min(wanted, max(apart, min(alone, 1)))
-    return Budget(wanted, workers, needs.memory + INTERPRETER_BYTES + shared, memory)
+    return Budget(wanted, workers, needs.memory + INTERPRETER_BYTES + shared + results, memory)
 
 
 def _local_backend(plan: Plan, needs: Estimate, jobs: int | None, listener: Listener) -> Backend:
@@ -62,6 +66,12 @@ def _local_backend(plan: Plan, needs: Estimate, jobs: int | None, listener: List
         f"{needs.largest} needs about {format_bytes(fit.worker_bytes)} of memory for each "
         f"worker, and {format_bytes(fit.memory)} is available"
     )
+    if fit.workers == 0 and (results := result_bytes(plan, needs)) > needs.memory:
+        raise InputError(
+            f"this run needs about {format_bytes(fit.worker_bytes)} of memory, of which "
+            f"{format_bytes(results)} is for its results, and {format_bytes(fit.memory)} is "
+            "available; ask for more memory, or for fewer points, stages or trials"
+        )
     if fit.workers == 0:
         finite = getattr(needs.largest, "finite", None)
         gaussian = (
@@ -108,4 +118,4 @@ def _guard_again(folder: Path, outcome: Outcome) -> None:
     try:
         guard_folder(folder, outcome.record)
     except InputError as error:
-        raise RunError(f"since this run began, {error}") from error
+        raise RunError(f"the output folder changed during this run: {error}") from error

@@ -20,7 +20,7 @@ def guard_folder(folder: Path, record: Json, subjects: Collection[str] = ()) -> 
 
     A table that has lost its records is the run's own if some of these `subjects` are stored.
     """
-    fix = "choose another --out, or replace them with --force"
+    fix = "choose another --out, or add --force to overwrite the tables there"
     # Listed before the records are read, since a run beside this one writes its plan first.
     tables = {*records.own_tables(record), record["command"]}
     unexplained = {table for table in tables if (folder / f"{table}.csv").exists()}
@@ -48,7 +48,7 @@ def _rival(folder: Path, record: Json, own: leases.Lease | None) -> InputError |
             return InputError(
                 f"another experiment is running in {folder} ({records.differences(record, holder)}"
                 f"; process {holder['pid']} on {holder['machine'].split()[0]}); choose another "
-                f"--out, or stop it first. If it was killed on another machine, wait "
+                f"--out, or stop that run first. If it was killed on another machine, wait "
                 f"{leases.SILENT_SECONDS:g} s or delete {path}"
             )
     return None

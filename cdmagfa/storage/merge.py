@@ -63,7 +63,7 @@ def _fault(lead: Path, record: Json, folders: list[Path], own: list[tuple[Path, 
         if not there:
             why = f"only {lead} holds a run of gfa {record['command']}"
         elif not alike:
-            why = "they come from releases whose numerics differ"
+            why = "they come from releases whose numerics differ, so their results cannot be added"
         elif not records.extends(record, alike[0]):
             why = records.differences(record, alike[0])
         else:

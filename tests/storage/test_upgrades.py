@@ -103,3 +103,21 @@ def test_a_fast_local_clock_does_not_end_a_live_lease(monkeypatch):
     with pytest.raises(cdmagfa.InputError, match="on node7"):
         result.save("o", force=True)
     lease.close()
+
+
+@pytest.mark.parametrize("command", ["simulate --chips 16 --trials 8", "theory"])
+@pytest.mark.parametrize("is_upgraded", [False, True])
+@pytest.mark.parametrize(("first", "then"), [("", "--gmi"), ("--gmi", ""), ("--gmi", "--gmi")])
+def test_only_work_that_an_upgrade_outdated_is_warned_of(
+    gfa, monkeypatch, command, is_upgraded, first, then
+):
+    line = f"{command} --detector bp --beta 0.5 --ebn0-db 4 --stages 1 --set theory.method=de"
+    line += " --jobs 1 --no-plot --out o"
+    with monkeypatch.context() as earlier:
+        if is_upgraded:  # Release 1.3.0 filed work with the GMI under the plain number.
+            for name in [name for name in NUMERICS if name.endswith(".corrected")]:
+                earlier.setitem(NUMERICS, name, NUMERICS[name.split(".")[0]])
+        gfa(f"{line} {first}")
+    is_outdated = is_upgraded and first == then == "--gmi"
+    assert ("other numerics" in gfa(f"{line} {then}").stderr) == is_outdated
+    assert "other numerics" not in gfa(f"{line} {then}").stderr

@@ -1,0 +1,33 @@
+"""The memory that the main process needs for its results, beside that of a unit of work."""
+
+from cdmagfa.commands.jobs.points import PointJob, TableJob
+from cdmagfa.config.schema import Config
+from cdmagfa.engine.estimate import Estimate
+from cdmagfa.runs.plan import Plan
+from cdmagfa.storage.records import BY_PRODUCT
+
+# These were measured on 64-bit CPython, and rounded up.
+_JOB_BYTES = 20_000
+_UNIT_BYTES = 600
+"""Its entry in the index, and in its job's finished value. The result itself is in a file."""
+_ROW_BYTES = 6_000
+"""As its job gives it, in its table, in the summary or a plot, and as text."""
+_BASELINE_ROWS = 5
+
+
+def result_bytes(plan: Plan, needs: Estimate) -> int:
+    rows = sum(_rows(job, plan.config) for job in plan.jobs)
+    return len(plan.jobs) * _JOB_BYTES + needs.certain_units * _UNIT_BYTES + rows * _ROW_BYTES
+
+
+def _rows(job: TableJob, config: Config) -> int:
+    """At most one for each stage: for all users together, and for each group of them."""
+    if job.table == BY_PRODUCT:
+        return _BASELINE_ROWS
+    groups = 0
+    if isinstance(job, PointJob) and job.point.by_user:
+        if (amplitudes := job.point.system.users.group_amplitudes) is not None:
+            groups = len(amplitudes)
+        elif config.channels and config.channels.content:
+            groups = config.channels.content.shape[-1]
+    return (config.stages + 1) * (1 + groups)
