@@ -135,11 +135,11 @@ def _error_db(value: Any) -> float:
     return values.number(value, *limits.ERROR_DB, "db")
 
 
-def _estimates(parse: Callable[[Any], float], read: Reader) -> PlainValidator:
-    """A sweep, in which the word `known` stands for no error."""
+def _sweep_with(word: str, parse: Callable[[Any], float], read: Reader) -> PlainValidator:
+    """A sweep in which this word, like an empty entry, stands for the default."""
 
     def entry(value: Any) -> float | None:
-        return None if value is None or values.is_word(value, "known") else parse(value)
+        return None if value is None or values.is_word(value, word) else parse(value)
 
     return _optional(
         lambda value: found if (found := sweep(value, entry, read)) != [None] else None
@@ -229,14 +229,18 @@ class EpSection(_Section):
 
 
 class EstimationSection(_Section):
-    pilots: Annotated[list[float | None] | None, _estimates(_pilots, values.ratio)] = None
-    error_db: Annotated[list[float | None] | None, _estimates(_error_db, values.decibels)] = None
+    pilots: Annotated[list[float | None] | None, _sweep_with("known", _pilots, values.ratio)] = None
+    error_db: Annotated[
+        list[float | None] | None, _sweep_with("known", _error_db, values.decibels)
+    ] = None
 
 
 class CodeSection(_Section):
     rate: Annotated[float | None, _optional(_code_rate)] = None
     bits: Annotated[int, PlainValidator(_code_bits)] = 1536
-    fades: Annotated[int | None, _optional(_count(1, LENGTHS[1]))] = None
+    fades: Annotated[
+        list[int | None] | None, _sweep_with("many", _count(1, LENGTHS[1]), values.whole)
+    ] = None
 
 
 class Config(_Section):
@@ -290,16 +294,20 @@ class Config(_Section):
         plain = {"gmi": False, "target_gmi": None, "by_user": False}
         return self.without_code().model_copy(update=plain)
 
-    @property
-    def codeword(self) -> Code | None:
+    def code_with(self, fades: int | None) -> Code | None:
         """The code, at the nearest length that gives each fade a whole number of symbols."""
         if not self.code.rate:
             return None
-        per_symbol, fades = self.constellation.bits * self.constellation.dimensions, self.code.fades
+        per_symbol = self.constellation.bits * self.constellation.dimensions
         step = per_symbol * (fades or 1)
         fewest, most = -(-LENGTHS[0] // step), LENGTHS[1] // step
         bits = step * max(fewest, min(round(self.code.bits / step), most))
         return Code(self.code.rate, bits, bits // per_symbol, fades or bits // per_symbol)
+
+    @property
+    def codes(self) -> list[Code | None]:
+        """One for each value of `code.fades`."""
+        return [self.code_with(fades) for fades in self.code.fades or [None]]
 
     def chips_of(self, size: Size) -> int:
         """Real symbols on complex entries are the real system of twice as many chips."""

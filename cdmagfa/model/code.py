@@ -35,6 +35,11 @@ class Code:
     """The matrices that those vectors meet, in equal shares."""
 
     @property
+    def fades_fast(self) -> bool:
+        """Whether every vector meets a new matrix."""
+        return self.fades == self.vectors
+
+    @property
     def threshold(self) -> float:
         """θ."""
         return float(np.interp(self.rate, RATES, THRESHOLDS))

@@ -10,6 +10,7 @@ import numpy as np
 
 from cdmagfa.config.schema import Config
 from cdmagfa.measures import BER, BLER, GMI, Measure
+from cdmagfa.model.code import Code
 from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.model.system import snr_over_ebn0
 from cdmagfa.model.users import Rician
@@ -26,6 +27,9 @@ _CURVE = (
     "channels",
     *ESTIMATION,
     "mimo",
+    "code_rate",
+    "code_bits",
+    "fades",
     "chips",
     "stage",
 )
@@ -57,20 +61,22 @@ def required_rows(config: Config, rows: list[Row]) -> list[Row]:
 
 def _crossings(config: Config, rows: list[Row], measure: Measure, target: float) -> list[Row]:
     found = crossings(measure.having(rows), measure, target)
-    if measure is BLER and (code := config.codeword):
-        # A large system has no fading left to speak of, so its blocks need only a certain GMI.
-        limits = GMI.having(row for row in rows if row["method"] != "simulation")
-        for row in crossings(limits, GMI, code.needed_gmi(target)):
-            found.append(row if _users_fare_alike(config) else row | _NO_COMMON_GMI)
+    if measure is not BLER:
+        return found
+    # In a large system slow and fast fading agree, so its blocks need only a certain GMI.
+    limits = GMI.having(row for row in rows if row["method"] != "simulation")
+    for code in dict.fromkeys(filter(None, config.codes)):
+        own = [row for row in limits if row["fades"] == code.fades]
+        for row in crossings(own, GMI, code.needed_gmi(target)):
+            found.append(row if _users_fare_alike(config, code) else row | _NO_COMMON_GMI)
     return found
 
 
-def _users_fare_alike(config: Config) -> bool:
+def _users_fare_alike(config: Config, code: Code) -> bool:
     """Whether all codewords have the same GMI, in a large system."""
-    users, fades = config.users.model(), config.code.fades
-    fades_fast = isinstance(users.amplitude, Rician) and fades is None
-    own = config.channels and config.channels.content
-    return (users.equal_power or fades_fast) and (not own or own.equal_norms)
+    users, own = config.users.model(), config.channels and config.channels.content
+    averages_out = isinstance(users.amplitude, Rician) and code.fades_fast
+    return (users.equal_power or averages_out) and (not own or own.equal_norms)
 
 
 def _on_other_axes(config: Config, row: Row) -> Row:

@@ -26,7 +26,7 @@ def _typed(names: str) -> dict[str, type]:
 
 ESTIMATION = ("pilots", "error_db")
 """Empty for a known channel."""
-_LATEST = "snr_db mimo:str"
+_LATEST = "snr_db mimo:str code_rate code_bits:int fades:int"
 SPARSE = "sparsity penalty"
 """The columns of a point that only the tables of sparse signals need."""
 POINT = (*_typed(_LEADING), *TRAILING, *ESTIMATION, *_typed(f"{_LATEST} {SPARSE}"))
@@ -38,7 +38,7 @@ class Layout:
 
     Columns are only ever added at the end, so each argument is one generation of them. The point's
     columns are put around `own`, unless that places them. Then come `added`, `channels`, `newer`,
-    the estimation, `newest`, the SNR and MIMO size, and `latest`. Older work may lack all those.
+    the estimation, `newest`, the SNR, MIMO size and code, and `latest`. Older work may lack those.
     """
 
     def __init__(

@@ -1,7 +1,7 @@
 """Holding the theory of a file's matrices against a simulation of them."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
 
 from cdmagfa.commands.jobs.points import Point, PointJob, TableJob, points
@@ -130,8 +130,8 @@ def check_jobs(config: Config, theory: list[PointJob], simulated: bool = False) 
     if simulated:
         jobs = [simulation_job(config, job.point, chips) for job in theory]
     else:
-        seconds, plain = min(_SECONDS_EACH, _SECONDS_IN_ALL / len(theory)), config.without_code()
-        full = (simulation_job(plain, job.point, chips) for job in theory)
+        seconds = min(_SECONDS_EACH, _SECONDS_IN_ALL / len(theory))
+        full = (simulation_job(config, replace(job.point, code=None), chips) for job in theory)
         jobs = [ShortSimulationJob(**vars(job), seconds=seconds) for job in full]
     return [CheckJob(tuple(theory), tuple(jobs))]
 

@@ -14,6 +14,7 @@ from cdmagfa.config.sizes import Size
 from cdmagfa.engine.work import Finished, Job, Json, Unit, Work, digest
 from cdmagfa.history import revisions
 from cdmagfa.measures import BER, NMSE, Measure
+from cdmagfa.model.code import Code
 from cdmagfa.model.constellations import BPSK
 from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.model.estimation import Estimate, Estimation
@@ -41,6 +42,7 @@ class Point:
     snr_db: float | None = None
     """If the noise was given in this way."""
     size: Size | None = None
+    code: Code | None = None
 
     @property
     def suffix(self) -> str:
@@ -85,6 +87,9 @@ class Point:
             **self.estimation._asdict(),
             "snr_db": self.snr_at(system.beta),
             "mimo": str(self.size or ""),
+            "code_rate": self.code and self.code.rate,
+            "code_bits": self.code and self.code.bits,
+            "fades": self.code and self.code.fades,
             "sparsity": system.sparse and system.sparse.sparsity,
             "penalty": system.rule.settings.get("penalty"),
         }
@@ -104,6 +109,7 @@ class Point:
             row["mimo"] or (system.beta and f"beta {system.beta:g}"),
             f"{self.ebn0_db:g} dB" if self.snr_db is None else f"SNR {self.snr_db:g} dB",
             system.channel.correlation and f"correlation {system.channel.correlation:g}",
+            self.code and not self.code.fades_fast and f"fades {self.code.fades}",
             system.sigma2 != system.noise and f"sigma2 {self.sigma2:g}",
             *(
                 f"{key} {row[key]:g}"
@@ -127,6 +133,7 @@ def points(config: Config, with_load: bool = True) -> list[Point]:
         config.correlation,
         config.sigma2,
         config.estimations,
+        config.codes,
         config.sparsity or [None],
         config.penalty or [None],
     ]
@@ -143,6 +150,7 @@ def _point(
     correlation: float,
     sigma2: float | str,
     estimation: Estimation,
+    code: Code | None,
     sparsity: float | None,
     penalty: float | None,
 ) -> Point:
@@ -173,7 +181,7 @@ def _point(
     )
     gmi = config.wants_gmi and not system.lacks_gmi
     by_user = config.by_user and (users.group_amplitudes is not None or bool(config.channels))
-    return Point(detector.name, ebn0_db, system, None, estimation, gmi, by_user, snr_db, size)
+    return Point(detector.name, ebn0_db, system, None, estimation, gmi, by_user, snr_db, size, code)
 
 
 def reference_points(config: Config, name: str, with_load: bool = True) -> list[Point]:

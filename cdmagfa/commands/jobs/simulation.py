@@ -24,7 +24,7 @@ from cdmagfa.engine.work import (
 )
 from cdmagfa.history import format_1_rules, revisions, undrawn
 from cdmagfa.measures import BER, BLER, MEASURES, Measure
-from cdmagfa.measures.base import Tally
+from cdmagfa.measures.base import Stored, Tally
 from cdmagfa.measures.groups import GROUPS, Groups
 from cdmagfa.measures.intervals import Trial
 from cdmagfa.measures.outputs import convention_warning
@@ -162,7 +162,7 @@ class SimulationJob(PointJob):
         found = {"trials": first + count, "precise": bool(reason), "floor": reason == "floor"}
         return end or work.choose(name, lambda: found)
 
-    def _watched(self, result: Json) -> Tally:
+    def _watched(self, result: Stored) -> Tally:
         """Without the sums that decide no stop, which can be many."""
         return read_tally(result, with_needs(self.goal.measure))
 
@@ -291,11 +291,16 @@ def on_products(system: System) -> System:
 
 
 def simulation_job(config: Config, point: Point, chips: int) -> SimulationJob:
-    settings, code = config.simulation, config.codeword
+    settings, code = config.simulation, point.code
     known = settings.column_norms == "known"
     system, rule = point.system, point.system.rule
     is_large = is_too_large_to_write_out(system.beta, chips)
-    if is_large and isinstance(rule, OwnDetector) and rule.products and not config.code.fades:
+    if (
+        is_large
+        and isinstance(rule, OwnDetector)
+        and rule.products
+        and (not code or code.fades_fast)
+    ):
         system = on_products(system)
     finite = FiniteSystem(
         system, chips, config.stages, settings.kernel, known, point.gmi, code, point.by_user
