@@ -10,7 +10,7 @@ from cdmagfa.model.detectors import Rule, Stage, Step
 from cdmagfa.model.receiver import Conditions, Cost, Receiver
 from cdmagfa.model.reception import Detected, Inverse, Reception
 from cdmagfa.model.recursion import A, Recursion
-from cdmagfa.model.standard import Lmmse, Oamp
+from cdmagfa.model.standard import STANDARD, Oamp
 from cdmagfa.model.system import System
 from cdmagfa.model.transfer import MINIMAX_THRESHOLD, SOFT_THRESHOLD, TANH
 
@@ -112,22 +112,12 @@ class Vamp(Oamp):
         return reception.matrix.invert_on_average(ridge)
 
 
-class LinearEstimate(Lmmse):
-    """x = (W + σ²/ε)⁻¹ h, which knows the signal's power but not that it is sparse."""
-
-    def run(self, reception: Reception, stages: int) -> Iterator[Detected]:
-        system = reception.system
-        inverse = reception.matrix.invert(system.sigma2 / (system.power * reception.believed**2))
-        estimates = inverse.times(reception.matched())
-        yield Detected(estimates / inverse.share, estimates, reception.estimator())
-
-
 RECOVERY: dict[str, Receiver] = {
     "ista": ProximalGradient(SOFT_THRESHOLD, has_momentum=False),
     "fista": ProximalGradient(SOFT_THRESHOLD, has_momentum=True),
     "l1-amp": Amp(MINIMAX_THRESHOLD),
     "bp": Amp(TANH),
     "oamp": Vamp(TANH),
-    "lmmse": LinearEstimate(TANH),
+    "lmmse": STANDARD["lmmse"],
 }
 """What each name means for a sparse signal."""

@@ -25,9 +25,9 @@ def _powers(reception: Reception) -> Coefficient:
 
 
 def _prior(reception: Reception) -> tuple[float, float]:
-    """The mean and variance of b."""
+    """The mean and variance of b, or of a sparse x."""
     mean = float(np.tanh(reception.system.users.prior_field))
-    return mean, 1 - mean**2
+    return mean, reception.system.power - mean**2
 
 
 class _OneShot(Recursion):
@@ -84,6 +84,10 @@ class Lmmse(_OneShot):
         sigma2, (mean, variance) = reception.system.sigma2, _prior(reception)
         inverse = reception.matrix.invert(sigma2 / (variance * _powers(reception)))
         matched = reception.matched()
+        if reception.system.sparse:  # Nothing is decided, so the linear estimate is the result.
+            estimates = inverse.times(matched)
+            yield Detected(estimates / inverse.share, estimates, reception.estimator())
+            return
         if mean:
             means = 0 * matched + mean * reception.believed
             fields = means + inverse.unbiased(reception.matched(means))

@@ -1,5 +1,7 @@
 """Holding a config's other keys to its sparse signal, or to its having none."""
 
+from collections.abc import Iterator
+
 from cdmagfa.commands.base import Command
 from cdmagfa.config.detectors import Detector, for_sparse_signal
 from cdmagfa.config.load import Draft
@@ -8,6 +10,7 @@ from cdmagfa.config.values import Location, Problem
 from cdmagfa.model.channels import RandomChannel
 from cdmagfa.model.constellations import BPSK
 from cdmagfa.model.detectors import Rule
+from cdmagfa.model.recovery import Amp
 from cdmagfa.model.transfer import THRESHOLDS
 
 _ITERATE = "Run gfa theory with many stages to see where an algorithm ends"
@@ -37,12 +40,22 @@ def with_sparsity(command: Command, config: Config, draft: Draft) -> tuple[Confi
     except Problem as problem:
         raise draft.refuse(("detector",), str(problem)) from None
     _check_rules(config, detectors, draft)
-    warnings = []
-    if config.penalty and not any("penalty" in each.rule.settings for each in detectors):
-        warnings.append("penalty has no effect, since only ista and fista have one")
     # Each algorithm has just one theory here, so there is nothing to choose.
     theory = config.theory.model_copy(update={"method": ["gfa"]})
-    return config.model_copy(update={"detector": detectors, "theory": theory}), warnings
+    return config.model_copy(update={"detector": detectors, "theory": theory}), list(
+        _doubts(config, detectors)
+    )
+
+
+def _doubts(config: Config, detectors: list[Detector]) -> Iterator[str]:
+    if config.penalty and not any("penalty" in each.rule.settings for each in detectors):
+        yield "penalty has no effect, since only ista and fista have one"
+    for detector in detectors:
+        if isinstance(detector.rule, Amp) and any(config.correlation):
+            yield (
+                f"{detector.name} assumes a matrix of independent entries, and under correlation "
+                "it can diverge; oamp and fista do not"
+            )
 
 
 def _check_without(config: Config, draft: Draft) -> None:
@@ -95,14 +108,13 @@ def _check_rules(config: Config, detectors: list[Detector], draft: Draft) -> Non
         if "penalty" in rule.settings and not config.penalty:
             problem = (
                 f"{name} minimises |y - S x|²/2 + penalty · |x|₁, so it needs a penalty; add "
-                "`penalty:` to the config, such as 0.05"
+                "`penalty: 0.05`, for example, or pass --penalty"
             )
             raise draft.refuse(("penalty",), problem)
         if isinstance(rule, Rule) and "gfa" not in config.theory.method:
             problem = f"state evolution does not hold for {name}, which only the GFA predicts"
             raise draft.refuse(("theory", "method"), f"{problem}; add gfa")
-        if rule.uses_largest_eigenvalue and not isinstance(config.channel(0), RandomChannel):
-            if config.channels:
-                continue
+        has_spectrum = config.channels or isinstance(config.channel(0), RandomChannel)
+        if rule.uses_largest_eigenvalue and not has_spectrum:
             problem = f"the step of {name} needs the largest eigenvalue, which is not known for it"
             raise draft.refuse(("simulation", "spreading"), problem)

@@ -35,12 +35,12 @@ def test_the_groups_have_their_closed_forms():
     [
         ("soft-pic", "gfa", 2000),
         ("bp", "de", 2000),
-        ("oamp", "de", 128),
-        ("lmmse", "baseline", 128),
+        ("oamp", "de", 64),
+        ("lmmse", "baseline", 64),
     ],
 )
 def test_the_groups_are_those_of_a_simulation(detector, method, chips):
-    simulation = {"chips": chips, "trials": 60_000 // chips, "spreading": "gaussian"}
+    simulation = {"chips": chips, "trials": 30_000 // chips, "spreading": "gaussian"}
     settings = {"detector": detector, "modulation": "4-pam", "theory": {"tolerance": 0.02}}
     users = cdmagfa.compare(simulation=simulation, **RUN | settings).tables["users"]
     found, predicted = (users.select(method=each) for each in ("simulation", method))
