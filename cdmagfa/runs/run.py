@@ -17,6 +17,7 @@ from cdmagfa.engine.shard import Shard
 from cdmagfa.errors import InputError, RunError
 from cdmagfa.runs.footprint import result_bytes
 from cdmagfa.runs.outcome import Outcome, assemble
+from cdmagfa.runs.own import check_stored_work
 from cdmagfa.runs.plan import Plan
 from cdmagfa.runs.publish import publish
 from cdmagfa.runs.reuse import is_meant_for
@@ -104,6 +105,8 @@ def run_plan(plan: Plan, options: Options, listener: Listener) -> tuple[Outcome,
                 ledger = Store(folder, claim.enter_context(hold), listener.warn, is_meant_for)
                 ledger.refresh()
             graph = Graph(plan.jobs, ledger)
+            if folder is not None:
+                check_stored_work(graph)
             Runner(graph, backend, shard, listener).run(needs.units)
         outcome = assemble(plan, record, plan.jobs, graph)
         if folder is None or shard.count > 1:
