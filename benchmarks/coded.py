@@ -1,135 +1,254 @@
-"""Send detect's LLRs through Sionna's 5G LDPC decoder, and set its Eb/N0 beside the GMI's.
+"""Hold the GMI and the rule for lost blocks against Sionna's 5G LDPC decoder.
 
-Usage: coded.py [design.yaml], with a Python that has both cdmagfa and sionna-no-rt. A rule from
-`gfa design design-uma` joins the urban rows, which are on matrices that it never saw. Each user
-sends one codeword, and each vector meets a new matrix. docs/coded.md holds the current output.
+Usage: coded.py PART ..., with a Python that has both cdmagfa and sionna-no-rt. The parts:
+
+    fit     fit the rule's θ and c again, on a plain Gaussian channel
+    check   the Eb/N0 for a block error rate, from the rule and from the decoder
+    gmi     the Eb/N0 for a GMI of 0.58 or 0.82, and that for 10 % of lost blocks
+    speed   one curve of the block error rate, against Sionna's detector and decoder
+
+docs/coded.md holds the current output.
 """
 
 import math
 import sys
+import time
 import warnings
+from dataclasses import dataclass
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-import yaml
-from sionna.phy import fec, mapping
+from scipy.optimize import brentq, minimize
+from scipy.special import log_ndtr, ndtri
+from sionna.phy import channel, fec, mapping, mimo
 
 import cdmagfa
+from cdmagfa.model.code import RATES, Code
 
-LENGTH, ITERATIONS, CODEWORDS, BLOCK_ERRORS, STEP_DB = 1536, 20, 480, 0.1, 0.3
-TARGETS = {0.5: 0.58, 0.75: 0.82}
+ITERATIONS, AT_ONCE = 20, 96
 UMA = np.load(Path(__file__).resolve().parents[1] / "tests/data/reference/uma-rest.npy") / 8
-SYSTEMS = {"urban 64 × 16": (64, 16), "16 × 16": (16, 16), "64 × 32": (64, 32)}
-DETECTORS = ["lmmse", "oamp", "ep", "4-best", "64-best"]
+BITS = {"qpsk": 2, "16-qam": 4, "64-qam": 6}
+
+
+@dataclass(frozen=True)
+class Link:
+    size: str
+    """Antennas x users in Rayleigh fading, or "urban" for the 64 × 16 matrices."""
+    detector: str
+    modulation: str
+    bits: int
+    rate: float
+    fades: int | None = None
+    pilots: int | None = None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"detector": self.detector, "modulation": self.modulation, "stages": 9}
+
+    @property
+    def system(self) -> dict[str, Any]:
+        where = {"channels": UMA} if self.size == "urban" else {"mimo": self.size}
+        return self.settings | where | {"estimation": {"pilots": self.pilots}}
+
+    @property
+    def code(self) -> dict[str, Any]:
+        return {"rate": self.rate, "bits": self.bits, "fades": self.fades}
+
+    def __str__(self) -> str:
+        cells = self.size, self.detector, self.modulation, self.bits, f"{self.rate:.2f}"
+        return " | ".join(map(str, (*cells, self.fades or "many", self.pilots or "known")))
+
+
+CHECKS = [
+    # The link, the BLERs, the Eb/N0 to look at in dB, and the codewords for each of those.
+    (Link("4x4", "lmmse", "qpsk", 768, 1 / 2, 1), (0.1, 0.01), (6, 9, 12, 15, 18), 4800),
+    (Link("urban", "ep", "16-qam", 1536, 3 / 4, 4), (0.1, 0.01), (8, 9, 10, 11), 2400),
+    (Link("8x4", "lmmse", "qpsk", 768, 1 / 2, 4), (0.01, 0.001), (0.5, 1.5, 2.5, 3.5), 19_200),
+    (Link("16x8", "lmmse", "qpsk", 768, 2 / 3), (0.01, 0.001), (1.6, 2, 2.4, 2.8), 19_200),
+    (Link("16x8", "lmmse", "16-qam", 1536, 2 / 3, 1, 1), (0.1, 0.01), (9, 10.5, 12, 13.5), 2400),
+    (Link("16x8", "ep", "16-qam", 1536, 1 / 2, None, 2), (0.1, 0.01), (4, 4.4, 4.8, 5.2), 2400),
+]
 
 
 @cache
-def code(rate: float) -> tuple[Any, Any]:
-    encoder = fec.ldpc.LDPC5GEncoder(round(rate * LENGTH), LENGTH, num_bits_per_symbol=4)
+def coder(bits: int, rate: float, per_symbol: int | None = None) -> tuple[Any, Any]:
+    encoder = fec.ldpc.LDPC5GEncoder(round(rate * bits), bits, num_bits_per_symbol=per_symbol)
     return encoder, fec.ldpc.LDPC5GDecoder(encoder, num_iter=ITERATIONS)
 
 
-def predicted(system: str, detector: dict[str, Any]) -> dict[float, tuple[float, float]]:
-    """By rate, the Eb/N0 of its GMI in a simulation, and llr_scale there."""
-    (chips, users), simulation = SYSTEMS[system], {"trials": 4000}
-    channel: dict[str, Any] = {"channels": UMA}
-    if "urban" not in system:
-        channel, simulation = (
-            {"beta": users / chips},
-            simulation | {"chips": chips, "spreading": "gaussian"},
-        )
-    result = cdmagfa.simulate(
-        ebn0_db="1:1:17",
-        target_gmi=[*TARGETS.values()],
-        simulation=simulation,
-        **channel,
-        **detector,
-    )
-    curve, needed = (
-        result.select(stage=detector["stages"]),
-        result.tables["required"].select(method="simulation"),
-    )
-    scales = np.interp(needed.ebn0_db, curve.ebn0_db, curve.llr_scale)
-    return dict(zip(TARGETS, zip(needed.ebn0_db, scales, strict=True), strict=True))
+def decode(
+    decoder: Any, llrs: np.ndarray, message: Any, sent: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each block is lost, and its I. Sionna's LLRs have the opposite sign."""
+    lost = (decoder(torch.from_numpy(-llrs).float()) != message).any(dim=1).numpy()
+    return lost, 1 - np.logaddexp(0, -(1 - 2 * sent.numpy()) * llrs).mean(axis=1) / math.log(2)
 
 
-def block_errors(
-    system: str, detector: dict[str, Any], rate: float, ebn0_db: float, scale: float
-) -> float:
-    (chips, users), (encoder, decoder) = SYSTEMS[system], code(rate)
-    rng, lost, vectors = np.random.default_rng(1), 0, LENGTH // 4
+def row(*cells: object) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def fitted(rate: float, bits: int, codewords: int = 2400) -> tuple[float, float]:
+    """θ and c, from codewords whose SNRs straddle the code's threshold."""
+    (encoder, decoder), rng = coder(bits, rate), np.random.default_rng(1)
+    code, normals = Code(rate, bits, bits, 1), ndtri(np.arange(0.5, 2000) / 2000)
+
+    def short(snr: float) -> float:
+        losses = np.logaddexp(0, -2 * snr - 2 * snr**0.5 * normals) / math.log(2)
+        return 1 - losses.mean() - code.threshold
+
+    centre, found = brentq(short, 0.1, 20), []
+    for _ in range(codewords // AT_ONCE):
+        message = torch.from_numpy(rng.integers(2, size=(AT_ONCE, encoder.k))).float()
+        sent, snr = encoder(message), centre * rng.uniform(0.95, 1.05, (AT_ONCE, 1))
+        llrs = 2 * snr * (1 - 2 * sent.numpy()) + 2 * snr**0.5 * rng.standard_normal(sent.shape)
+        found.append(decode(decoder, llrs, message, sent))
+    lost, information = np.hstack(found)
+
+    def misfit(parameters: np.ndarray) -> float:
+        probits = (parameters[0] - information) * bits**0.5 / parameters[1]
+        return -log_ndtr((2 * lost - 1) * probits).sum()
+
+    return tuple(minimize(misfit, [code.threshold, code.width], method="Nelder-Mead").x)
+
+
+def fit() -> None:
+    row("rate", "θ in use", "θ fitted", "c in use", "c fitted")
+    for rate in RATES:
+        code, (threshold, width) = Code(rate, 1536, 1536, 1), fitted(rate, 1536)
+        row(f"{rate:.2f}", code.threshold, f"{threshold:.3f}", code.width, f"{width:.2f}")
+
+
+def transmit(link: Link, ebn0_db: float, scale: float, codewords: int) -> tuple[float, float]:
+    """The share of blocks that the decoder loses, and that the rule gives for the same LLRs."""
+    per_symbol, rng, found = BITS[link.modulation], np.random.default_rng(1), []
+    encoder, decoder = coder(link.bits, link.rate, per_symbol)
+    antennas, users = UMA.shape[1:] if link.size == "urban" else map(int, link.size.split("x"))
+    vectors, noise = link.bits // per_symbol, 10 ** (-ebn0_db / 10) / per_symbol
+    fades, beta = link.fades or vectors, users / antennas
+    error = noise / (beta * link.pilots) if link.pilots else 0.0
 
     def normals(variance: float, *shape: int) -> np.ndarray:
         return (variance / 2) ** 0.5 * rng.standard_normal((*shape, 2)) @ [1, 1j]
 
-    for _ in range(CODEWORDS // 96):
-        bits = torch.from_numpy(rng.integers(2, size=(96, encoder.k))).float()
-        x = (
-            mapping.Mapper("qam", 4)(encoder(bits))
-            .numpy()
-            .reshape(-1, users, vectors)
-            .mT.reshape(-1, users)
+    for _ in range(codewords // AT_ONCE):
+        message = torch.from_numpy(rng.integers(2, size=(AT_ONCE, encoder.k))).float()
+        symbols = mapping.Mapper("qam", per_symbol)(sent := encoder(message)).numpy()
+        x, count = (
+            symbols.reshape(-1, users, vectors).mT.reshape(-1, users),
+            fades * AT_ONCE // users,
         )
-        S = (
-            rng.choice(UMA, len(x))
-            if "urban" in system
-            else normals(1 / chips, len(x), chips, users)
+        shape = count, antennas, users
+        S = rng.choice(UMA, count) if link.size == "urban" else normals(1 / antennas, *shape)
+        known = (S + normals(error / antennas, *shape)) / (1 + error) if error else S
+        S, known = (each.repeat(vectors // fades, axis=0) for each in (S, known))
+        y, belief = (
+            np.matvec(S, x) + normals(noise, len(x), antennas),
+            noise + beta * error / (1 + error),
         )
-        noise = 0.25 * 10 ** (-ebn0_db / 10)
-        llrs = cdmagfa.detect(
-            S, np.matvec(S, x) + normals(noise, len(x), chips), sigma2=noise, **detector
-        ).llrs[-1]
-        by_user = llrs.reshape(-1, vectors, users, 4).swapaxes(1, 2).reshape(96, LENGTH)
-        # Sionna's LLRs have the opposite sign.
-        lost += int((decoder(torch.from_numpy(-scale * by_user).float()) != bits).any(dim=1).sum())
-    return max(lost, 0.5) / CODEWORDS
+        stages = {"stages": 9 if link.detector in ("ep", "oamp") else 0}
+        llrs = cdmagfa.detect(known, y, sigma2=belief, **link.settings | stages).llrs[-1]
+        by_user = llrs.reshape(-1, vectors, users, per_symbol).swapaxes(1, 2).reshape(AT_ONCE, -1)
+        found.append(decode(decoder, scale * by_user, message, sent))
+    lost, information = np.hstack(found)
+    chances = Code(link.rate, link.bits, vectors, fades).loss_chance(information)
+    return max(lost.sum(), 0.5) / codewords, chances.mean()
 
 
-def decoded(
-    system: str, detector: dict[str, Any], rate: float, start: float, scale: float
-) -> float:
-    """The Eb/N0 at BLOCK_ERRORS, by steps from `start`. NaN if that is over 3 dB away."""
-    here = math.log(block_errors(system, detector, rate, start, scale) / BLOCK_ERRORS)
-    step = math.copysign(STEP_DB, here)
-    for ebn0_db in start + step * np.arange(10):
-        there = math.log(block_errors(system, detector, rate, ebn0_db + step, scale) / BLOCK_ERRORS)
-        if here * there <= 0:
-            return ebn0_db + step * here / (here - there)
-        here = there
-    return math.nan
+def crossing(levels: Any, rates: Any, target: float) -> str:
+    probits = -ndtri(np.clip(rates, 1e-9, 1 - 1e-9))
+    return f"{np.interp(-ndtri(target), probits, levels, math.nan, math.nan):.2f}"
 
 
-def main(design: str = "") -> None:
-    warnings.simplefilter("ignore")
-    print(
-        "| channel | detector | rate | from the GMI | decoded | `llr_scale` | decoded without it |"
+def check() -> None:
+    row("link", "BLER", "`gfa simulate`", "the decoder", "the rule on the decoder's frames")
+    for link, targets, levels, codewords in CHECKS:
+        result = cdmagfa.simulate(
+            code=link.code, ebn0_db=levels, trials=codewords // 4, **link.system
+        )
+        ours = result.select(stage=9)
+        points = zip(levels, ours.llr_scale, strict=True)
+        decoded, ruled = zip(*(transmit(link, *each, codewords) for each in points), strict=True)
+        for target in targets:
+            row(
+                link,
+                target,
+                *(crossing(levels, each, target) for each in (ours.bler, decoded, ruled)),
+            )
+
+
+def gmi() -> None:
+    row("link", "from the GMI", "the decoder", "`llr_scale`", "the decoder without it")
+    names, targets = ("lmmse", "oamp", "ep", "4-best", "64-best"), {0.5: 0.58, 0.75: 0.82}
+    for size, name, rate in product(("urban", "16x16", "64x32"), names, targets):
+        link = Link(size, name, "16-qam", 1536, rate)
+        result = cdmagfa.simulate(
+            ebn0_db="1:1:17", target_gmi=targets[rate], trials=4000, **link.system
+        )
+        curve, required = result.select(stage=9), result.tables["required"]
+        (start,) = required.select(method="simulation").ebn0_db
+        scale, levels = (
+            np.interp(start, curve.ebn0_db, curve.llr_scale),
+            start + 0.3 * np.arange(-2, 4),
+        )
+        decoded = [
+            crossing(levels, [transmit(link, level, factor, 480)[0] for level in levels], 0.1)
+            for factor in ([scale, 1.0] if scale < 0.9 else [scale])
+        ]
+        row(link, f"{start:.2f}", decoded[0], f"{scale:.2f}", *decoded[1:])
+
+
+def in_sionna(link: Link, ebn0_db: float, trials: int) -> float:
+    """The BLER from Sionna alone, with LMMSE in Rayleigh fading."""
+    (antennas, users), per_symbol = map(int, link.size.split("x")), BITS[link.modulation]
+    (encoder, decoder), vectors = coder(link.bits, link.rate, per_symbol), link.bits // per_symbol
+    noise, fades = antennas * 10 ** (-ebn0_db / 10) / per_symbol, link.fades or vectors
+    detector = mimo.LinearDetector("lmmse", "bit", "app", "qam", per_symbol)
+    source, mapper = mapping.BinarySource(), mapping.Mapper("qam", per_symbol)
+    fading, send = (
+        channel.GenerateFlatFadingChannel(users, antennas),
+        channel.ApplyFlatFadingChannel(),
     )
-    print("|---" * 7 + "|")
-    for system in SYSTEMS:
-        detectors = {name: {"detector": name, "stages": 9} for name in DETECTORS}
-        if design and "urban" in system:
-            config = yaml.safe_load(Path(design).read_text("utf-8"))
-            detectors["designed"] = {key: config[key] for key in ("detector", "stages")}
-        for name, detector in detectors.items():
-            detector["modulation"] = "16-qam"
-            for rate, (ebn0_db, scale) in predicted(system, detector).items():
-                scaled = decoded(system, detector, rate, ebn0_db, scale)
-                plain = decoded(system, detector, rate, scaled, 1.0) if scale < 0.9 else math.nan
-                cells = (
-                    system,
-                    name,
-                    rate,
-                    f"{ebn0_db:.2f}",
-                    f"{scaled:.2f}",
-                    f"{scale:.2f}",
-                    f"{plain:.2f}",
-                )
-                print(f"| {' | '.join(map(str, cells))} |".replace("nan", ""), flush=True)
+    covariance, lost, step = noise * torch.eye(antennas, dtype=torch.complex64), 0, AT_ONCE // users
+    for _ in range(trials // step):
+        message = source([step, users, encoder.k])
+        x = mapper(encoder(message)).mT.reshape(-1, users)
+        H = fading(step * fades).repeat_interleave(vectors // fades, dim=0)
+        llrs = detector(send(x, H, noise), H, covariance).reshape(step, vectors, users, per_symbol)
+        lost += int(
+            (decoder(llrs.swapaxes(1, 2).reshape(step, users, -1)) != message).any(-1).sum()
+        )
+    return lost / (trials // step * step * users)
+
+
+def speed() -> None:
+    """On one core each. Sionna's time is scaled from a twentieth of the trials."""
+    torch.set_num_threads(1)
+    levels, trials = (4, 5, 6, 7, 8, 9), 2400
+    for fades in (1, None):
+        link = Link("16x8", "lmmse", "16-qam", 1536, 2 / 3, fades)
+        settings = link.system | {"code": link.code, "ebn0_db": levels, "stages": 0, "jobs": 1}
+        cdmagfa.simulate(trials=16, **settings)  # fills the compiler's cache
+        start = time.perf_counter()
+        ours = cdmagfa.simulate(trials=trials, **settings).bler
+        middle = time.perf_counter()
+        theirs = [in_sionna(link, level, trials // 20) for level in levels]
+        own, rival = middle - start, 20 * (time.perf_counter() - middle)
+        row(
+            link,
+            f"{rival / own:.0f}× ({rival:.0f} s / {own:.1f} s)",
+            ours.round(3),
+            np.round(theirs, 3),
+        )
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    parts = {part.__name__: part for part in (fit, check, gmi, speed)}
     with torch.inference_mode():
-        main(*sys.argv[1:])
+        for name in sys.argv[1:] or parts:
+            parts[name]()

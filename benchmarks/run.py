@@ -1,6 +1,7 @@
 """Measure speed and memory, each side by side with its baseline.
 
-Usage: run.py [PART ...], with parts from: memory large small mimo wide link sionna theory cores.
+Usage: run.py [PART ...], with parts from: memory large small mimo wide link sionna theory cores
+own blocks.
 The part sionna runs if SIONNA_PYTHON names a Python that has sionna-no-rt.
 Let nothing else run meanwhile. docs/performance.md holds the current output.
 """
@@ -13,7 +14,7 @@ import tempfile
 import time
 import tracemalloc
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -183,6 +184,57 @@ def link() -> None:
     )
 
 
+def blocks() -> None:
+    """A vector of a codeword against one with the GMI alone, for the same number of vectors."""
+    trials, code = 4000, ("--code-rate=3/4", "--code-bits=1536")
+    for name in ("bp", "lmmse", "ep"):
+        receiver(name, 16, *code)
+        count = trials // (4 if name == "ep" else 1)
+        side_by_side(
+            lambda name=name, count=count: receiver(name, 384 * count, "--gmi").seconds,
+            {
+                f"{name}, 64 × 32, the GMI against {fading}": partial(
+                    receiver, name, count, *options
+                )
+                for fading, options in (("fast fading", code), ("one fade", (*code, "--fades=1")))
+            },
+        )
+
+
+def own() -> None:
+    """What surrounds a user's function, and the limit of a NumPy copy of bp."""
+
+    @cdmagfa.detector(batched=True)
+    def idle(S: np.ndarray, y: np.ndarray, sigma2: float) -> np.ndarray:
+        return y[:, : S.shape[2]]
+
+    def copy_of_bp(
+        S: np.ndarray, y: np.ndarray, sigma2: float, stages: int
+    ) -> Iterator[np.ndarray]:
+        beta, x, z, variance = S.shape[1] / S.shape[0], np.zeros(S.shape[1]), 0 * y, 1.0
+        for _ in range(stages + 1):
+            precision = 1 / (sigma2 + beta * variance)
+            z = precision * (y - S @ x + beta * variance * z)
+            x = np.tanh(S.T @ z + precision * x)
+            variance = 1 - np.mean(x**2)
+            yield x
+
+    system = {"detector": idle, "mimo": "64x32", "modulation": "16-qam", "ebn0_db": 11, "jobs": 1}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        cdmagfa.simulate(trials=500, **system)
+        start = time.perf_counter()
+        cdmagfa.simulate(trials=100_000, **system)
+    report(
+        "around a batched function, 64 × 32", f"{10 * (time.perf_counter() - start):.0f} µs a frame"
+    )
+    start, point = time.perf_counter(), {"beta": 0.7, "ebn0_db": 8, "stages": 6}
+    found = cdmagfa.theory(detector=copy_of_bp, theory={"tolerance": 0.02}, **point)
+    seconds, exact = time.perf_counter() - start, cdmagfa.theory(detector="bp", **point).ber[-1]
+    error, gap = found.ber_se[-1] / found.ber[-1], found.ber[-1] / exact - 1
+    report("the limit of a copy of bp", f"{seconds:.1f} s to {error:.1%}; {gap:+.1%} from exact")
+
+
 def detecting(name: str, frames: int) -> Cost:
     """The call alone, on one thread, with a matrix for each frame."""
     rng = np.random.default_rng(1)
@@ -286,7 +338,7 @@ if __name__ == "__main__":
     # Memory goes first: a child's peak starts from its parent's size.
     parts = {
         part.__name__: part
-        for part in (memory, large, small, mimo, wide, link, sionna, theory, cores)
+        for part in (memory, large, small, mimo, wide, link, sionna, theory, cores, own, blocks)
     }
     print("| work | measured (baseline / cdmagfa) |\n|---|---|")
     for name in sys.argv[1:] or parts:

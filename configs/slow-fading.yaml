@@ -2,7 +2,7 @@
 detector: [lmmse, ep]
 mimo: 4x4                 # Rayleigh fading, with 4 receive antennas and 4 users
 modulation: qpsk
-ebn0_db: -1:1:18
+ebn0_db: [0:1:8, 10:2:18]
 stages: 4                 # five iterations of ep
 code:
   rate: 1/2
@@ -11,6 +11,6 @@ code:
 target_bler: [0.1, 0.01]  # find the Eb/N0 that loses these shares of the blocks
 simulation:
   trials: 20000           # each is one codeword for every user
-  tolerance: 0.07         # stop sooner, once the standard error is 7 % of the block error rate,
+  tolerance: 0.1          # stop sooner, once the standard error is 10 % of the block error rate,
   tolerance_at: last
-  min_ber: 2e-3           # or once the block error rate is surely below this
+  min_ber: 3e-3           # or once the block error rate is surely below this

@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import os
 import sys
 from collections.abc import Callable
 from functools import reduce
@@ -23,8 +24,16 @@ def with_functions(value: Any) -> Any:
     items = list(value) if values.is_list(value) else [value]
     if not any(map(names_code, items)):
         return items if values.is_list(value) else value
-    parts = [x for item in items for x in (item.split(",") if isinstance(item, str) else [item])]
+    parts = [part for item in items for part in _split(item)]
     return [_function(part.strip()) if names_code(part) else part for part in parts]
+
+
+def _split(item: Any) -> list[Any]:
+    """At commas, unless those are in the name of a file."""
+    if not isinstance(item, str):
+        return [item]
+    place, _, name = item.rpartition(":")
+    return [item] if "," not in name and os.path.isfile(place) else item.split(",")  # noqa: PTH113 (never raises)
 
 
 def _function(text: str) -> Callable[..., object]:

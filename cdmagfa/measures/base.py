@@ -81,9 +81,9 @@ class Measure(ABC, Generic[S]):
     def last_value(self, tally: Tally, trial: Trial) -> float:
         return self.intervals(tally, trial)[-1].value
 
-    def relative_errors(self, tally: Tally, trial: Trial) -> list[float]:
-        """By stage: what a tolerance is held against."""
-        return [each.relative_error for each in self.intervals(tally, trial)]
+    def relative_errors(self, tally: Tally, trial: Trial, stages: slice) -> list[float]:
+        """Of these stages: what a tolerance is held against."""
+        return [each.relative_error for each in self.intervals(tally, trial)[stages]]
 
     def warning(self, tally: Tally, trial: Trial, stages: slice) -> str:
         """Why the values of these stages may be further off than their errors say."""

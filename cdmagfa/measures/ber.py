@@ -105,11 +105,11 @@ class BitErrorRate(Measure[ErrorCounts]):
     def last_value(self, tally: Tally, trial: Trial) -> float:
         return self.sums(tally).errors[-1] / (tally.trials * trial.bits)
 
-    def relative_errors(self, tally: Tally, trial: Trial) -> list[float]:
+    def relative_errors(self, tally: Tally, trial: Trial, stages: slice) -> list[float]:
         counts = self.sums(tally)
         return [
             counts.error_spread(stage) / errors if errors and counts.trials > 1 else math.inf
-            for stage, errors in enumerate(counts.errors)
+            for stage, errors in list(enumerate(counts.errors))[stages]
         ]
 
     def warning(self, tally: Tally, trial: Trial, stages: slice) -> str:

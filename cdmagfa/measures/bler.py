@@ -32,27 +32,33 @@ class BlockErrorRate(Measure[ByScale]):
     def read(self, stored: Stored) -> ByScale | None:
         return ByScale.read(stored, "lost")
 
-    def intervals(self, tally: Tally, trial: Trial, tail: float = TAIL) -> list[Interval]:
-        curves = loss_curves(tally)
-        return self.at_scales(tally, trial, [curve.best()[0] for curve in curves], tail)
-
-    def at_scales(
-        self, tally: Tally, trial: Trial, octaves: list[float], tail: float = TAIL
+    def intervals(
+        self,
+        tally: Tally,
+        trial: Trial,
+        tail: float = TAIL,
+        stages: slice = slice(None),
+        decoded_with: Tally | None = None,
     ) -> list[Interval]:
-        """With each stage's LLRs multiplied by 2^octave."""
-        means, squares = self.sums(tally).values / tally.trials
-        undrawn = undrawn_share(tally.trials, trial, tail)
+        """The LLRs have their best scale; or that of another tally, if these users are a part."""
+        means, squares = self.sums(tally).values[:, stages] / tally.trials
+        curves, undrawn = _loss_curves(tally, stages), undrawn_share(tally.trials, trial, tail)
+        chosen = _loss_curves(decoded_with, stages) if decoded_with else curves
+        octaves = [curve.best()[0] for curve in chosen]
         return [
             _interval(*_rate_and_effect(*stage, trial), tally.trials, trial, tail).allowing(undrawn)
-            for stage in zip(loss_curves(tally), means, squares, octaves, strict=True)
+            for stage in zip(curves, means, squares, octaves, strict=True)
         ]
 
-    def relative_errors(self, tally: Tally, trial: Trial) -> list[float]:
-        blocks = tally.trials * trial.users
-        return [
-            each.relative_error if each.value * blocks >= _FEWEST_LOST else math.inf
-            for each in self.intervals(tally, trial)
-        ]
+    def last_value(self, tally: Tally, trial: Trial) -> float:
+        """At the best of the scales that are kept, which is quick and near enough for a stop."""
+        return float(np.nanmin(self.sums(tally).values[0, -1])) / tally.trials
+
+    def relative_errors(self, tally: Tally, trial: Trial, stages: slice) -> list[float]:
+        lost = np.nanmin(self.sums(tally).values[0, stages], axis=-1) * trial.users
+        if lost.min() < _FEWEST_LOST:
+            return [math.inf] * len(lost)
+        return [each.relative_error for each in self.intervals(tally, trial, stages=stages)]
 
     def is_bound(self, row: Row) -> bool:
         """The rule gives any block some chance, so a rate is seldom exactly 0."""
@@ -68,9 +74,9 @@ class BlockErrorRate(Measure[ByScale]):
 BLER = BlockErrorRate()
 
 
-def loss_curves(tally: Tally) -> list[LossCurve]:
+def _loss_curves(tally: Tally, stages: slice) -> list[LossCurve]:
     losses = GMI.sums(tally)
-    return list(map(LossCurve, losses.values[0] / tally.trials, losses.shifts))
+    return list(map(LossCurve, losses.values[0, stages] / tally.trials, losses.shifts[stages]))
 
 
 def _probit(rates: Array) -> Array:
@@ -96,7 +102,7 @@ def _rate_and_effect(
     )
     if rates.max() <= _LEAST or rates.min() >= _MOST:
         return float(np.round(rates[1])), 1.0
-    losses = curve.means[nodes] - curve.between(curve.means, octave, octave)
+    losses = curve.means[nodes] - curve.loss_at(octave)
     terms = np.column_stack([np.ones(3), losses, octaves - octave])
     probit = np.linalg.lstsq(terms, _probit(rates), rcond=1e-6)[0][0]
     binomial = np.maximum(rates * (1 - rates), _LEAST) / trial.users

@@ -24,7 +24,7 @@ def best(means: Array, errors: Array | None = None, shift: int = 0) -> Row:
         return {}
     (octave, loss), error = curve.best(), 0.0
     if errors is not None:
-        error = min(1.0, float(curve.between(curve.known(errors), curve.best_node, octave)))
+        error = min(1.0, float(np.exp(curve.fit(curve.known(errors), curve.best_node)(octave))))
     # The scale 0 always gives a GMI of 0.
     return {"gmi": max(0.0, 1 - loss), "gmi_se": error, "llr_scale": curve.scale(octave)}
 

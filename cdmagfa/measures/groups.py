@@ -7,7 +7,7 @@ import numpy as np
 
 from cdmagfa.measures.base import Row, Stored, Sums, Tally
 from cdmagfa.measures.ber import BER, ErrorCounts
-from cdmagfa.measures.bler import BLER, loss_curves
+from cdmagfa.measures.bler import BLER
 from cdmagfa.measures.gmi import GMI
 from cdmagfa.measures.intervals import Trial
 from cdmagfa.measures.scales import ByScale, rounded
@@ -105,6 +105,5 @@ class Groups:
             if GMI.name in tally.parts:
                 found.append(GMI.columns(tally, own))
             if BLER.name in tally.parts:
-                octaves = [curve.best()[0] for curve in loss_curves(whole)]
-                found.append(list(map(BLER.cells, BLER.at_scales(tally, own, octaves))))
+                found.append(list(map(BLER.cells, BLER.intervals(tally, own, decoded_with=whole))))
             yield group, found

@@ -1,6 +1,7 @@
 """Sums that are kept for every scale of the LLRs, so that the best can be chosen afterwards."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -77,21 +78,29 @@ class LossCurve:
         first = min(max(0, nearest - count // 2), len(self.octaves) - count)
         return slice(first, first + count)
 
-    def between(self, values: Array, near: float, octaves: Array | float) -> Array:
-        """From a polynomial through the logarithms of the values at the nearest nodes."""
+    def fit(self, values: Array, near: float) -> np.polynomial.Chebyshev:
+        """A polynomial through the logarithms of the values at the nearest nodes."""
         nodes = self.nodes(near)
         logs = np.log(values[nodes] + 1e-18)
-        return np.exp(np.polynomial.Chebyshev.fit(self.octaves[nodes], logs, _NODES - 1)(octaves))
+        return np.polynomial.Chebyshev.fit(self.octaves[nodes], logs, _NODES - 1)
 
     @property
     def best_node(self) -> float:
         return float(self.octaves[np.argmin(self.means)])
 
+    @cached_property
+    def _log_loss(self) -> np.polynomial.Chebyshev:
+        return self.fit(self.means, self.best_node)
+
+    def loss_at(self, octave: float) -> float:
+        is_near = abs(octave - self.best_node) < 1
+        return float(np.exp((self._log_loss if is_near else self.fit(self.means, octave))(octave)))
+
     def best(self) -> tuple[float, float]:
         """The octave of the least loss, and that loss."""
         beside = self.octaves[self._beside_best()]
         grid = np.linspace(beside[0], beside[-1], _STEPS + 1)
-        curve = self.between(self.means, self.best_node, grid)
+        curve = np.exp(self._log_loss(grid))
         return float(grid[np.argmin(curve)]), float(curve.min())
 
     def _beside_best(self) -> slice:

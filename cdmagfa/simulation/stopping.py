@@ -53,7 +53,7 @@ class Stopping:
         """The factor on the trials that would meet the tolerance."""
         if not self.tolerance:
             return math.inf
-        return (max(self.measure.relative_errors(tally, trial)[self.stages]) / self.tolerance) ** 2
+        return (max(self.measure.relative_errors(tally, trial, self.stages)) / self.tolerance) ** 2
 
     def _above_floor(self, tally: Tally, trial: Trial) -> float:
         if not self.floor or self.measure.last_value(tally, trial) >= self.floor:

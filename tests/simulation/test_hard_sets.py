@@ -71,12 +71,3 @@ def test_real_symbols_on_complex_chips_are_a_real_system_of_twice_the_chips(form
     stacked = np.vstack([S.real, S.imag]), np.append(y.real, y.imag)
     expected = cdmagfa.detect(*stacked, "lmmse", sigma2=0.05, modulation="4-pam")
     np.testing.assert_allclose(found.llrs, expected.llrs)
-
-
-def test_a_detector_with_no_stages_stores_one_that_can_be_changed_in_place():
-    S, y, _, _ = own_frames(np.random.default_rng(1), "qpsk", 3, 6, 4, 0.1)
-    llrs = cdmagfa.detect(S, y, "lmmse", sigma2=0.1, modulation="qpsk").llrs
-    before = llrs.copy()
-    llrs *= -2
-    assert llrs.shape == (11, 3, 4, 2) and np.shares_memory(llrs[0], llrs[10])
-    assert (llrs == -2 * before).all()

@@ -33,7 +33,7 @@ class _WithinReach(Stopping):
 
     def _shortfall(self, tally: Tally, trial: Trial) -> float:
         assert self.tolerance
-        errors = self.measure.relative_errors(tally, trial)
+        errors = self.measure.relative_errors(tally, trial, self.stages)
         needed = (tally.trials * (error / self.tolerance) ** 2 for error in errors)
         frames = max(each if each <= 2 * self.most else _FRAMES_IF_HOPELESS for each in needed)
         return frames / tally.trials
@@ -55,7 +55,7 @@ class LimitJob(SimulationJob):
     ) -> Finished:
         found, tally = super()._finish(simulated, trial, end, []), simulated.tally
         errors, tolerance = (
-            self.goal.measure.relative_errors(tally, trial),
+            self.goal.measure.relative_errors(tally, trial, self.goal.stages),
             self.goal.tolerance or 0,
         )
         samples = tally.trials * self.finite.users

@@ -51,6 +51,14 @@ class Simulated(NamedTuple):
     """By each unit's first trial and count: the sum of its last stage's errors."""
 
 
+@dataclass
+class _Walk:
+    """The first units of a job, which gave it no reason to stop. They need not be read again."""
+
+    stored: object = None
+    total: Tally | None = None
+
+
 @dataclass(frozen=True)
 class SimulationJob(PointJob):
     finite: FiniteSystem
@@ -150,17 +158,27 @@ class SimulationJob(PointJob):
         """
         name = f"end of {self.unit_name(0, self.trials)}, for {self.goal}"
         end = work.chosen(name) if self.goal.may_stop else {"trials": self.trials, "precise": True}
-        most, total, reason = end["trials"] if end else self.trials, None, ""
+        most, walk, reason = end["trials"] if end else self.trials, self._walk, ""
+        if end or walk.stored is not work.stored:
+            walk.stored, walk.total = work.stored, None
         for first, count in cut.blocks(most):
+            if walk.total and first < walk.total.trials:
+                continue
             if self.unit_name(first, count) not in work.stored:
                 raise self._pending(work, cut, most, first)
             result = work.result(self.unit_name(first, count))  # An overflow fails the point.
             if not end:
-                total = self._watched(result) if total is None else total + self._watched(result)
-                if reason := self._reason_to_stop(total, work):
+                tally = self._watched(result)
+                walk.total = walk.total + tally if walk.total else tally
+                if reason := self._reason_to_stop(walk.total, work):
                     break
         found = {"trials": first + count, "precise": bool(reason), "floor": reason == "floor"}
+        walk.total = None
         return end or work.choose(name, lambda: found)
+
+    @cached_property
+    def _walk(self) -> _Walk:
+        return _Walk()
 
     def _watched(self, result: Stored) -> Tally:
         """Without the sums that decide no stop, which can be many."""
@@ -186,10 +204,12 @@ class SimulationJob(PointJob):
         )
         forecast = None
         if self.goal.may_stop:
+            total = self._walk.total
+            later = (done[first] for first in done if not total or first >= total.trials)
+            tallies = [*filter(None, [total]), *map(self._watched, later)]
             likely = math.inf
-            if done:
-                total = reduce(add, map(self._watched, done.values()))
-                likely = self.goal.likely_trials(total, self.finite.trial)
+            if tallies:
+                likely = self.goal.likely_trials(reduce(add, tallies), self.finite.trial)
             stop = math.ceil(min(trials, max(gap + 1, likely)))
             before = cut.count(stop) - sum(first < stop for first in done)
             forecast = Forecast(before, stop / trials)
@@ -201,14 +221,7 @@ class SimulationJob(PointJob):
             return "tolerance" if precise else ""
         if tally.trials < min(self.trials, self._least_trials_to_stop):
             return ""
-        if tally.trials not in self._reasons:
-            self._reasons[tally.trials] = self.goal.reason(tally, self.finite.trial)
-        return self._reasons[tally.trials]
-
-    @cached_property
-    def _reasons(self) -> dict[int, str]:
-        """By the number of trials. Every evaluation walks through all the earlier units again."""
-        return {}
+        return self.goal.reason(tally, self.finite.trial)
 
     def _read(self, work: Work, blocks: Iterable[tuple[int, int]]) -> Simulated:
         """One unit at a time, so that memory does not grow with their number."""
