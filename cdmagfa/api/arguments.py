@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from cdmagfa.engine.resources import allotted_memory, format_bytes
 from cdmagfa.errors import InputError
 from cdmagfa.matrix_files.variables import with_complex_type
 from cdmagfa.model.arrays import Array
@@ -110,3 +111,8 @@ def whitened(covariance: Any, matrix: Any, received: Array) -> tuple[Array, Arra
     except np.linalg.LinAlgError:
         raise InputError("noise_covariance must be Hermitian and positive definite") from None
     return mixing @ matrix, np.matvec(mixing, received)
+
+
+def check_memory(needed: int, detector: str, purpose: str) -> None:
+    if needed > 1 << 30 and needed > allotted_memory():
+        raise InputError(f"{detector} needs about {format_bytes(needed)} of memory for {purpose}")

@@ -19,7 +19,6 @@ from cdmagfa.config.detectors import Detector, parse_detectors
 from cdmagfa.config.load import Draft
 from cdmagfa.config.names import modulation_name
 from cdmagfa.config.values import Problem, is_word
-from cdmagfa.engine.resources import allotted_memory, format_bytes
 from cdmagfa.errors import InputError
 from cdmagfa.model.arrays import Array
 from cdmagfa.model.constellations import BPSK, CONSTELLATIONS, Constellation
@@ -108,7 +107,7 @@ def detect(
             raise InputError("noise_covariance is the whole noise; leave out ebn0_db and sigma2")
         (matrix, received), sigma2 = arguments.whitened(noise_covariance, matrix, received), 1.0
     doubts, constellation = [], _constellation(modulation)
-    sparse = [arguments.one_value(each) for each in (sparsity, penalty, nonzero_variance)]
+    sparse = sparsity, penalty, nonzero_variance
     chosen = _one_detector(detector)
     if any(each is not None for each in sparse) or chosen.rule.transfer.name in THRESHOLDS:
         for_symbols = {
@@ -217,7 +216,7 @@ def _detect_sparse(
                 "diverge; fista converges on any",
                 stacklevel=3,
             )
-    estimates, fields, residual = recovery.recover(found.rule, matrix, received, last, settings)
+    estimates, fields, residual = recovery.recover(found, matrix, received, last, settings)
     frames = slice(None) if frame_axis else 0
     detection = Detection(np.empty(0, int), estimates[:, frames], fields[:, frames])
     if not settings.sigma2:
@@ -258,11 +257,8 @@ def _check_reach(point: Point, chips: int, stages: int) -> None:
         raise InputError(f"{point.detector} needs the symbols that were sent; use it in simulate")
     if reason := costs_of(AtHand(finite)).out_of_reach(limits.FRAME_SECONDS):
         raise InputError(f"{point.detector} {reason}")
-    needed = 48 * finite.frame_dimensions**2 if finite.needs_matrix else 0
-    if needed > 1 << 30 and needed > allotted_memory():
-        raise InputError(
-            f"{point.detector} needs about {format_bytes(needed)} of memory for this S"
-        )
+    if finite.needs_matrix:
+        arguments.check_memory(48 * finite.frame_dimensions**2, point.detector, "this S")
 
 
 def _responses(system: System, amplitudes: Array, stages: int) -> tuple[float, ...]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse.linalg import svds
 
-from cdmagfa.api.arguments import in_double
+from cdmagfa.api.arguments import check_memory, in_double, one_value
 from cdmagfa.api.matrix import column_norms
 from cdmagfa.config import limits, values
 from cdmagfa.config.detectors import Detector, for_sparse_signal
@@ -19,6 +19,7 @@ from cdmagfa.model.detectors import GenericRule
 from cdmagfa.model.iteration import check_finite
 from cdmagfa.model.receiver import Receiver
 from cdmagfa.model.reception import Reception
+from cdmagfa.model.recovery import Vamp
 from cdmagfa.model.sparse import SparseSignal
 from cdmagfa.model.system import System
 from cdmagfa.model.transfer import SOFT_THRESHOLD
@@ -48,7 +49,7 @@ class Settings(NamedTuple):
             except Problem as problem:
                 raise InputError(f"{name}: {problem}") from None
 
-        return Settings(*map(parsed, self._fields, self))
+        return Settings(*map(parsed, self._fields, map(one_value, self)))
 
 
 class Recovered(NamedTuple):
@@ -88,7 +89,7 @@ def sparse_detector(detector: Detector, settings: Settings) -> Detector:
 
 
 def recover(
-    rule: Receiver, matrix: Any, received: Array, stages: int, settings: Settings
+    detector: Detector, matrix: Any, received: Array, stages: int, settings: Settings
 ) -> Recovered:
     """The model's columns have a mean square norm of 1, and its non-zeros the variance 1."""
     try:
@@ -96,6 +97,11 @@ def recover(
     except Problem as problem:
         raise InputError(f"stages: {problem}") from None
     (frames, chips), users, norms = received.shape, matrix.shape[-1], column_norms(matrix)
+    rule, shape = detector.rule, (stages + 1, frames, users)
+    check_memory(16 * math.prod(shape), detector.name, "the results of so many stages and frames")
+    if rule.needs_matrix:
+        order = min(chips, users) if isinstance(rule, Vamp) else users
+        check_memory(48 * users * order, detector.name, "this S")
     scale, deviation = math.sqrt(np.mean(norms**2)), math.sqrt(settings.nonzero_variance or 1)
     noise = settings.sigma2 / (scale * deviation) ** 2 if settings.sigma2 else 1.0
     system = System(
@@ -108,7 +114,6 @@ def recover(
     if rule.uses_largest_eigenvalue:
         channel = _Measured("given", largest=_largest_eigenvalue(matrix, norms))
         system = replace(system, channel=channel)
-    shape = stages + 1, frames, users
     found = Recovered(np.empty(shape), np.empty(shape), np.empty(frames))
     shared = DenseCodes(matrix) if matrix.ndim == 2 else None
     step = max(1, _ENTRIES_AT_ONCE // (max(users, chips) * (1 if shared else users)))
