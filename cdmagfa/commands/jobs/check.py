@@ -7,7 +7,7 @@ from typing import NamedTuple, cast
 from cdmagfa.commands.jobs.points import Point, PointJob, TableJob, points
 from cdmagfa.commands.jobs.simulation import SimulationJob, simulation_job
 from cdmagfa.commands.jobs.states import theory_job
-from cdmagfa.config.detectors import parse_detectors
+from cdmagfa.config.detectors import for_sparse_signal, parse_detectors
 from cdmagfa.config.schema import MATCHED, Config
 from cdmagfa.engine.work import Finished, Json, Unit, Work
 from cdmagfa.errors import NumericalError
@@ -140,7 +140,9 @@ def baseline_checks(config: Config) -> list[CheckJob]:
     """OAMP stands in for the optimal detector, whose fixed points it shares."""
     if not config.channels:
         return []
-    detectors = parse_detectors(["lmmse", "oamp"] if config.sparsity else ["zf", "lmmse", "oamp"])
+    detectors = parse_detectors(["zf", "lmmse", "oamp"])
+    if config.sparsity:
+        detectors = list(map(for_sparse_signal, parse_detectors(["lmmse", "oamp"])))
     update = {"detector": detectors, "sigma2": [MATCHED], "stages": 5}
     own = config.for_ber_alone().model_copy(update=update)
     jobs = [theory_job(own, p, method) for p in points(own) for method in p.system.predictions]
