@@ -1,5 +1,27 @@
-"""Simulation and large-system theory of iterative CDMA multiuser detectors (arXiv:1103.1439).
+"""Simulate MIMO and CDMA detectors, and predict how they do in a large system.
 
+A detector recovers the users' symbols x from y = S x + noise. This finds the bit error rate (BER)
+of two detectors on a Rayleigh channel with 64 receive antennas and 16 users:
+
+    result = cdmagfa.simulate(
+        detector=["lmmse", "ep"], mimo="64x16", modulation="16-qam", snr_db=[4, 8], trials=2000
+    )
+    print(result)                                # the summary
+    result.select(detector="ep", stage=10).ber   # a NumPy array
+    result.plot()
+
+simulate     measures error rates on random frames. A detector may be your own function.
+theory       predicts them for infinite size, by generating functional analysis (arXiv:1103.1439).
+compare      does both, side by side.
+baselines    gives the textbook receivers' error rates at infinite size.
+design       tunes an iterative detector for your channel.
+stationary, critical and channel give a detector's fixed points, the loads at which it stops
+             working, and the channel that one user sees.
+detect       runs a detector on your own S and y.
+frames       draws frames to train or debug a detector on.
+detector     marks your function as batched, or as returning log-likelihood ratios.
+
+`help(cdmagfa.simulate)` lists the common settings and columns.
 The names in `__all__` are the public API. Every submodule is private and may change.
 """
 

@@ -177,12 +177,12 @@ def _code() -> list[Option]:
             "code.rate",
         ),
         Option("--code-bits", "N", "The coded bits of one codeword. [default: 1536]", "code.bits"),
-        Option(
+        _listed(
             "--fades",
             "N",
-            "How many channel matrices a codeword meets; 1 is slow fading. By default, each "
-            "symbol meets a new one.",
             "code.fades",
+            "How many channel matrices a codeword meets. 1 is slow fading, and many is a new "
+            "matrix at every symbol. [default: many]",
         ),
         _listed(
             "--target-bler",

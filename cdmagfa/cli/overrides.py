@@ -56,7 +56,7 @@ def _is_comma_list(text: str) -> bool:
     """Not where a comma could mark decimals or thousands: the config then refuses it."""
     if "," not in text or re.search(r"[\[\]{}:]", text):
         return False
-    parts = [re.sub(r"(?i)\s*(db|%)$", "", part.rstrip()) for part in text.split(",")]
+    parts = re.sub(r"(?i)\s*(db|%)$", "", text.strip()).split(",")
     if len({part.startswith(" ") for part in parts[1:]}) > 1:  # As in "0,5, 1,5".
         return False
     if not (re.fullmatch(r"\s*[-+−]?\d*", parts[0]) and re.fullmatch(r"\d+(e.*)?", parts[1])):

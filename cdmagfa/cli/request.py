@@ -18,6 +18,7 @@ from cdmagfa.errors import InputError, RunError
 from cdmagfa.runs.outcome import Outcome
 from cdmagfa.runs.plan import Plan, load_config
 from cdmagfa.runs.run import Options, budget, run_plan
+from cdmagfa.runs.unused import unused_settings
 from cdmagfa.storage.records import array_tasks, plans
 
 CHECK_FAILED = 3
@@ -42,7 +43,8 @@ class Request:
 
 
 def run_request(command: Command, request: Request) -> int:
-    loaded = load_config(command.name, request.config, overrides(request.keyed, request.settings))
+    given = list(overrides(request.keyed, request.settings))
+    loaded = load_config(command.name, request.config, given)
     if request.check and (obstacle := command.cannot_check(loaded.config)):
         raise InputError(obstacle)
     if request.out == "":
@@ -64,7 +66,7 @@ def run_request(command: Command, request: Request) -> int:
     has_summary = options.shard.count == 1 and not request.dry_run
     if loaded.config.channels and not (request.quiet or has_summary):
         console.say(loaded.config.channels.reading)
-    for warning in loaded.warnings:
+    for warning in loaded.warnings + unused_settings(command, loaded.config, request.config, given):
         console.warn(warning)
     interrupts.check()
     if request.dry_run:
@@ -110,6 +112,8 @@ def conclude(
         console.say(f"error: {failure}")
     if files and not quiet:
         console.say(f"wrote {', '.join(files)} in {folder}")
+    if outcome.tables and not (quiet or details):
+        console.say("--details prints more, and --help explains the detectors' names")
     if not outcome.complete:
         return 1
     if check and (reason := outcome.plan.command.failed_check(outcome.tables)):

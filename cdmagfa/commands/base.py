@@ -9,7 +9,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from cdmagfa.report.summary import text_table
 from cdmagfa.report.tables import Layout, Tables
 
 if TYPE_CHECKING:
@@ -18,6 +17,7 @@ if TYPE_CHECKING:
     from cdmagfa.commands.jobs.points import TableJob
     from cdmagfa.config.load import Draft
     from cdmagfa.config.schema import Config
+    from cdmagfa.report.view import View
 
 Arrays = dict[str, Any]
 Figures = Iterable[tuple[str, "Figure"]]
@@ -47,13 +47,17 @@ class Command(ABC):
     splits_users: ClassVar[bool] = False
     """Whether it writes users.csv when asked."""
 
+    ignores: ClassVar[tuple[str, ...]] = ("design",)
+    """The keys and sections of a config that have no effect on it. Setting one gets a warning."""
+
     tables: ClassVar[tuple[Layout, ...]]
     """All that it may write. The first has the command's name."""
     derived: ClassVar[tuple[str, ...]] = ()
     """The tables that `derive` makes from the others."""
     has_arrays: ClassVar[bool] = False
+    title: ClassVar[str] = "Results"
     shown: ClassVar[str]
-    """The columns of the summary, after the point's."""
+    """The title of the plain summary, and its columns after the point's."""
 
     plot_inputs: ClassVar[tuple[str, ...]] = ()
     """The other tables that its plots cannot do without."""
@@ -85,9 +89,11 @@ class Command(ABC):
     def derive(self, config: Config, tables: Tables) -> Tables:
         return {}
 
-    def summary(self, config: Config, tables: Tables) -> list[str]:
-        """Blocks of text."""
-        return [text_table(self.name, tables.get(self.name, []), self.shown)]
+    def summary(self, view: View, tables: Tables) -> list[str]:
+        """Blocks of text, with the answer first. They follow the lines that say what was run."""
+        from cdmagfa.report.plain_table import plain_table
+
+        return [plain_table(view, self.title, self.name, tables.get(self.name, []), self.shown)]
 
     def notes(self, config: Config, tables: Tables) -> list[str]:
         """Lines under the summary, after those of the jobs."""

@@ -26,8 +26,8 @@ class Baselines(Curves):
     example = "gfa baselines --beta 0.5 --ebn0-db 0:1:12"
     defaults: ClassVar = {"detector": "bp"}  # required by the schema, and unused
     runs_detectors = False
+    ignores = ("simulation", "theory", "design", "ep", "detector", "stages", "sigma2", "seed")
     tables = (BASELINES, REQUIRED)
-    shown = "ber"
 
     def curves(self, tables: Tables) -> list[Row]:
         return [row | {"method": "baseline"} for row in tables.get("baselines", [])]

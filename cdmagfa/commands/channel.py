@@ -31,10 +31,20 @@ class Channel(Command):
     )
     example = "gfa channel decoupling"
     simulates = True
+    ignores = (
+        "simulation.tolerance",
+        "simulation.tolerance_at",
+        "simulation.min_ber",
+        "theory.method",
+        "design",
+        "target_ber",
+    )
     tables = (CHANNEL,)
     has_arrays = True
+    title = "The channel that one user sees, by the GFA"
     shown = (
-        "chips stage signal_gain noise_variance reaction_rms skewness excess_kurtosis ks_distance"
+        "stage signal_gain:gain noise_variance reaction_rms:echo skewness excess_kurtosis "
+        "ks_distance"
     )
     other_plots = (r"channel_\d+",)
 
@@ -56,6 +66,14 @@ class Channel(Command):
 
         jobs = channel_jobs(config)
         return [*jobs, *check_jobs(config, [job.theory for job in jobs])]
+
+    def notes(self, config: Config, tables: Tables) -> list[str]:
+        return [
+            "A user receives gain times its symbol, Gaussian noise of noise_variance, and an echo "
+            "of its own earlier estimates, whose root mean square is shown. Noise and echo "
+            "together are Gaussian only if their skewness and excess_kurtosis are 0. ks_distance "
+            "is the largest gap between their predicted and simulated distribution functions."
+        ]
 
     def figures(self, tables: Tables, arrays: Arrays) -> Figures:
         from cdmagfa.report.plots import channel

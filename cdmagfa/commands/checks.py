@@ -18,6 +18,7 @@ from cdmagfa.model.detectors import GenericRule
 from cdmagfa.model.iteration import Iteration
 from cdmagfa.model.system import System, user_count
 
+_MOST_ANTENNAS = 256
 _STATIONARY_COVER = (
     "With no correlation and p_plus 0.5, it covers bp and soft-orc-pic for every modulation and "
     "fading law, at a matched sigma2 and known amplitudes. For the other built-in detectors, or "
@@ -115,8 +116,22 @@ def check_reach(config: Config, draft: Draft) -> None:
             raise draft.refuse(("simulation", "chips"), f"{job.point.detector} {reason}")
 
 
+def _unset_spreading(config: Config) -> list[str]:
+    """Few chips and complex symbols suggest a MIMO user, who does not expect ±1 entries."""
+    settings, chips = config.simulation, min(config.simulation.chips)
+    is_chosen = "spreading" in settings.model_fields_set or config.channels
+    if is_chosen or chips > _MOST_ANTENNAS or not config.constellation.is_complex:
+        return []
+    size = f"{chips}x{max(1, user_count(config.beta[0], chips))}"
+    return [
+        "simulation.spreading is not set, so the matrix has ±1 entries, as in CDMA. For a Rayleigh "
+        f"MIMO channel, give --mimo {size} in place of beta and chips. To keep ±1 entries without "
+        "this warning, give --spreading binary"
+    ]
+
+
 def load_warnings(config: Config, draft: Draft) -> list[str]:
-    warnings = []
+    warnings = _unset_spreading(config)
     for beta, size in config.loads:
         for chips in config.sizes_for(size):
             users = user_count(beta, chips)

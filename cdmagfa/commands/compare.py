@@ -9,13 +9,13 @@ from cdmagfa.commands.baselines import BASELINES
 from cdmagfa.commands.curves import REQUIRED, USERS, Curves
 from cdmagfa.commands.simulate import SIMULATE, VERSUS
 from cdmagfa.commands.theory import THEORY, Theory, predictions, require_methods
-from cdmagfa.report.summary import text_table
-from cdmagfa.report.sweeps import best_predictions, gap_cell, with_gmi
-from cdmagfa.report.tables import POINT, SPARSE, Layout, Row, Tables, grouped
+from cdmagfa.report.sweeps import at_last_stage, best_predictions
+from cdmagfa.report.tables import SPARSE, Layout, Tables
 
 if TYPE_CHECKING:
     from cdmagfa.config.load import Draft
     from cdmagfa.config.schema import Config
+    from cdmagfa.report.view import View
 
 COMPARE = Layout(
     "compare",
@@ -46,9 +46,6 @@ class Compare(Curves):
     simulates = predicts = splits_users = True
     tables = (COMPARE, SIMULATE, THEORY, EXTRAPOLATION, BASELINES, REQUIRED, USERS, VERSUS)
     derived = ("compare", "extrapolation")
-    shown = (
-        "chips stage simulation se gfa z_gfa ratio_gfa de z_de ratio_de limit z_limit ratio_limit"
-    )
     plot_inputs = ("simulate",)
     other_plots = ("extrapolation",)
     check_help = "Exit with status 3 if the simulation is over 4 standard errors from the theory."
@@ -71,30 +68,19 @@ class Compare(Curves):
         own = {"compare": compare_rows(*both), "extrapolation": extrapolation_rows(*both)}
         return own | super().derive(config, tables)
 
-    def by_stage(self, tables: Tables, gmi: bool) -> str:
-        if gmi:
-            gaps = grouped(best_predictions(tables.get("compare", [])), *POINT, "chips", "stage")
-            rows = [
-                row | gaps.get(place, [{}])[0]
-                for place, (row,) in grouped(tables["simulate"], *POINT, "chips", "stage").items()
-            ]
-            return text_table(
-                self.name, with_gmi(rows), "chips stage gmi gmi_se llr_scale gmi_theory gmi_gap"
-            )
-        rows = _side_by_side(tables.get("simulate", []), tables.get("compare", []))
-        return text_table(self.name, rows, self.shown)
+    def summary(self, view: View, tables: Tables) -> list[str]:
+        from cdmagfa.report.plain_table import plain_table
 
-    def summary(self, config: Config, tables: Tables) -> list[str]:
-        blocks = super().summary(config, tables)
-        if fits := tables.get("extrapolation"):
-            rows = best_predictions(fits)
-            shown = "method stage ber_limit ber_limit_se ber_theory z"
-            title = "Extrapolated to infinite N, from BER = limit + slope / N:\n"
-            blocks.append(title + text_table("extrapolation", rows, shown))
-        return blocks
+        fits = best_predictions(tables.get("extrapolation", []))
+        title = "The BER extrapolated to infinite size, by a fit of ber_limit + slope / N"
+        shown = "stage ber_limit ber_limit_se ber_theory z"
+        fits = fits if view.details else at_last_stage(fits)
+        fitted = plain_table(view, title, "extrapolation", fits, shown)
+        return [*super().summary(view, tables), fitted]
 
     def notes(self, config: Config, tables: Tables) -> list[str]:
         from cdmagfa.report.verdict import verdicts
+        from cdmagfa.report.view import View
 
         reacting = {
             p.detector
@@ -102,9 +88,8 @@ class Compare(Curves):
             if "gfa" in p.system.predictions and p.system.rule.reaction != "cancelled"
         }
         exact = {each.name for each in config.detector} - reacting
-        return Theory().notes(config, tables) + verdicts(
-            tables.get("compare", []), tables.get("extrapolation", []), exact
-        )
+        compared, fits = tables.get("compare", []), tables.get("extrapolation", [])
+        return verdicts(View(config), compared, fits, exact) + Theory().notes(config, tables)
 
     def figures(self, tables: Tables, arrays: Arrays) -> Figures:
         from cdmagfa.report.plots import curves
@@ -133,17 +118,3 @@ class Compare(Curves):
                 f"theory (z = {worst:+.1f})"
             )
         return None
-
-
-def _side_by_side(simulate: list[Row], compare: list[Row]) -> list[Row]:
-    merged, keys = [], (*POINT, "chips", "stage")
-    predicted = grouped(compare, *keys)
-    # Baselines share a column with density evolution, for lack of room.
-    other = "limit" if any(row["method"] == "baseline" for row in compare) else "de"
-    for place, (found,) in grouped(simulate, *keys).items():
-        row = found | {"simulation": found["ber"], "se": found["ber_se"]}
-        for each in predicted.get(place, []):
-            method, (kind, gap) = "gfa" if each["method"] == "gfa" else other, gap_cell(each)
-            row |= {method: each["ber_theory"], f"{kind}_{method}": gap}
-        merged.append(row)
-    return merged

@@ -10,6 +10,7 @@ from cdmagfa.report.tables import Layout, Tables
 if TYPE_CHECKING:
     from cdmagfa.config.load import Draft
     from cdmagfa.config.schema import Config
+    from cdmagfa.report.view import View
 
 CRITICAL = Layout("critical", "kind:str beta beta_low beta_high stages:int")
 _HORIZON = 100
@@ -26,7 +27,9 @@ class Critical(Command):
     example = "gfa critical --detector bp --ebn0-db 6:2:10"
     defaults: ClassVar = {"stages": _HORIZON}
     takes_load = False
+    ignores = ("simulation", "theory", "design", "beta", "mimo", "target_ber")
     tables = (CRITICAL,)
+    title = "Threshold loads (beta), with their intervals"
     shown = "kind beta beta_low beta_high stages"
 
     def validate(self, config: Config, draft: Draft) -> None:
@@ -47,13 +50,24 @@ class Critical(Command):
 
         return threshold_jobs(config)
 
+    def summary(self, view: View, tables: Tables) -> list[str]:
+        from cdmagfa.report.thresholds_text import thresholds_text
+
+        intervals = super().summary(view, tables) if view.details else []
+        return [thresholds_text(view, tables.get(self.name, [])), *intervals]
+
     def notes(self, config: Config, tables: Tables) -> list[str]:
-        if not any(row["kind"] == "dynamic" for row in tables.get("critical", [])):
-            return []
-        return [
-            f"dynamic: the least load at which {config.stages} stages from x = 0 "
-            "end more than 10 % + 0.001 above the best stationary BER, or that state is unstable."
-        ]
+        kinds = {row["kind"].partition("-")[0] for row in tables.get(self.name, [])}
+        meanings = {
+            "dynamic": f"dynamic: from this load on, {config.stages} stages end more than "
+            "10 % + 0.001 above the BER of the best fixed point, or that point is unstable.",
+            "flip": "flip: the best fixed point starts to oscillate.",
+            "at": "at: it fails the de Almeida–Thouless test of stability.",
+            "spinodal": "spinodal-low: a bad fixed point appears. "
+            "spinodal-high: the good one ends.",
+            "optimal": "optimal: the optimal detector itself jumps to the bad one.",
+        }
+        return [" ".join(text for kind, text in meanings.items() if kind in kinds)] if kinds else []
 
     def figures(self, tables: Tables, arrays: Arrays) -> Figures:
         from cdmagfa.report.plots import states

@@ -1,16 +1,15 @@
-"""What the commands that give BER curves share: the Eb/N0 for a target, and a sweep's summary."""
+"""What the commands that give curves share: the Eb/N0 for a target, and the summary."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
 from cdmagfa.commands.base import Command
-from cdmagfa.report.summary import text_table
-from cdmagfa.report.sweeps import is_sweep, sweep_text, with_gmi
 from cdmagfa.report.tables import Layout, Row, Tables
 
 if TYPE_CHECKING:
     from cdmagfa.config.schema import Config
+    from cdmagfa.report.view import View
 
 REQUIRED = Layout(
     "required",
@@ -24,14 +23,13 @@ USERS = Layout(
     "bits:int gmi gmi_se gmi_low gmi_high llr_scale bler bler_se bler_low bler_high",
 )
 GMI = "gmi gmi_se llr_scale"
-GMI_SHOWN = f"method chips stage {GMI}"
 
 
 class Curves(Command):
     gives_gmi = finds_targets = takes_code = takes_sparsity = True
 
     def curves(self, tables: Tables) -> list[Row]:
-        """The rows that have a BER, each with its method."""
+        """The rows that have a measure, each with its method."""
         simulated = [row | {"method": "simulation"} for row in tables.get("simulate", [])]
         return [*simulated, *tables.get("theory", []), *tables.get("design", [])]
 
@@ -41,23 +39,22 @@ class Curves(Command):
         rows = with_baselines(self.curves(tables), tables.get("baselines", []))
         return {"required": required_rows(config, rows)}
 
-    def summary(self, config: Config, tables: Tables) -> list[str]:
+    def summary(self, view: View, tables: Tables) -> list[str]:
+        from cdmagfa.report import answers
+        from cdmagfa.report.curves_text import measure_tables
         from cdmagfa.report.required_text import required_text
 
-        rows, compared = self.curves(tables), tables.get("compare", [])
-        blocks = [
-            sweep_text(self.name, own, compared, gmi)
-            if is_sweep(own)
-            else self.by_stage(tables, gmi)
-            for gmi, own in ((False, rows), (True, with_gmi(rows)))
-            if own
+        found = [
+            *required_text(view, tables.get("required", [])),
+            answers.lost_blocks_text(view, tables.get("simulate", [])),
+            answers.versus_text(view, tables.get("versus", [])),
+            answers.groups_text(view, tables.get("users", [])),
         ]
-        return [*blocks, required_text(tables.get("required", []))]
+        return found + measure_tables(view.after(found), self.shown_rows(view, tables), self.name)
 
-    def by_stage(self, tables: Tables, gmi: bool) -> str:
-        """The summary of a single point."""
-        rows = tables.get(self.name, [])
-        return text_table(self.name, *((with_gmi(rows), GMI_SHOWN) if gmi else (rows, self.shown)))
+    def shown_rows(self, view: View, tables: Tables) -> list[Row]:
+        """Those of the summary's main tables."""
+        return self.curves(tables)
 
     def notes(self, config: Config, tables: Tables) -> list[str]:
         from cdmagfa.commands.jobs.points import points
@@ -65,4 +62,5 @@ class Curves(Command):
         lacking: dict[str, dict[str, None]] = {}
         for point in points(config) if config.wants_gmi else []:
             lacking.setdefault(point.system.lacks_gmi, {})[point.detector] = None
-        return [f"No GMI for {', '.join(lacking[why])}: {why}." for why in lacking if why]
+        what = "BLER or GMI" if config.code.rate else "GMI"
+        return [f"No {what} for {', '.join(lacking[why])}: {why}." for why in lacking if why]

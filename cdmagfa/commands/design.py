@@ -6,21 +6,22 @@ from typing import TYPE_CHECKING, ClassVar
 
 from cdmagfa.commands.base import Arrays, Figures, Jobs
 from cdmagfa.commands.baselines import BASELINES
-from cdmagfa.commands.curves import GMI, GMI_SHOWN, REQUIRED, Curves
+from cdmagfa.commands.curves import GMI, REQUIRED, Curves
 from cdmagfa.commands.theory import Theory
 from cdmagfa.config import limits
 from cdmagfa.errors import InputError
 from cdmagfa.optimisation import MISSING_JAX, has_jax
 from cdmagfa.report import design as report
-from cdmagfa.report.summary import text_table
+from cdmagfa.report.summary import wrapped
 from cdmagfa.report.sweeps import SMALL_CHIPS, at_last_stage
-from cdmagfa.report.tables import Layout, Tables, grouped
+from cdmagfa.report.tables import Layout, Row, Tables
 
 if TYPE_CHECKING:
     from cdmagfa.commands.jobs.points import TableJob
     from cdmagfa.config.detectors import Detector
     from cdmagfa.config.load import Draft
     from cdmagfa.config.schema import Config
+    from cdmagfa.report.view import View
 
 DESIGN = Layout(
     "design",
@@ -50,8 +51,8 @@ class Design(Curves):
     }
     simulates = predicts = True
     takes_code = takes_sparsity = False
+    ignores = ()
     tables = (DESIGN, COEFFICIENTS, BASELINES, REQUIRED)
-    shown = "method chips stage ber ber_se"
     plot_inputs = ("coefficients",)
 
     def validate(self, config: Config, draft: Draft) -> None:
@@ -125,30 +126,30 @@ class Design(Curves):
             *([] if config.channels else baselines_jobs(config)),
         ]
 
-    def summary(self, config: Config, tables: Tables) -> list[str]:
+    def summary(self, view: View, tables: Tables) -> list[str]:
         if not {"design", "coefficients"} <= tables.keys():
             return []
         return [
-            *super().summary(config, tables),
-            report.cost_text(tables["design"]),
+            "\n".join(map(wrapped, report.verdicts(tables["design"]))),
+            *super().summary(view, tables),
+            report.cost_text(tables["design"]) if view.details else "",
             report.coefficient_text(tables["coefficients"]),
         ]
 
-    def by_stage(self, tables: Tables, gmi: bool) -> str:
+    def shown_rows(self, view: View, tables: Tables) -> list[Row]:
         from cdmagfa.report.required import with_baselines
 
         rows = at_last_stage(with_baselines(tables["design"], tables.get("baselines", [])))
-        by_detector = [row for own in grouped(rows, "detector").values() for row in own]
-        return text_table(self.name, by_detector, GMI_SHOWN if gmi else self.shown)
+        tried = {"optimal", *(row["detector"] for row in tables["design"])}
+        return [row for row in rows if view.details or row["detector"] in tried]
 
     def notes(self, config: Config, tables: Tables) -> list[str]:
         from cdmagfa.commands.jobs.design import split
 
-        notes = (
-            report.split_note(split(config)) if config.channels else Theory().notes(config, tables)
-        )
-        notes += super().notes(config, tables) * bool(config.channels)
-        notes += report.verdicts(tables.get("design", []))
+        if config.channels:
+            notes = report.split_note(split(config)) + super().notes(config, tables)
+        else:
+            notes = Theory().notes(config, tables)
         sizes = config.simulation
         if (
             sizes.column_norms == "ignored"

@@ -43,8 +43,8 @@ class Simulate(Curves):
         "gfa simulate --detector soft-pic --beta 0.5 --ebn0-db 8 --chips 1000"
     )
     simulates = splits_users = True
+    ignores = ("theory", "design")
     tables = (SIMULATE, BASELINES, REQUIRED, USERS, VERSUS)
-    shown = "chips stage ber ber_se ber_low ber_high errors trials"
 
     def jobs(self, config: Config) -> Jobs:
         from cdmagfa.commands.jobs.simulation import simulation_jobs

@@ -25,7 +25,9 @@ class Stationary(Command):
         "bit error rate (BER) and a test of whether it is stable."
     )
     example = "gfa stationary --detector bp --beta 1.7 --ebn0-db 6"
+    ignores = ("simulation", "theory", "design", "stages", "seed", "target_ber")
     tables = (STATIONARY, BASELINES)
+    title = "Fixed points at infinite size; branch 0 has the lowest BER"
     shown = "branch ber at_value flip_radius stable multivalued"
 
     def validate(self, config: Config, draft: Draft) -> None:
@@ -40,11 +42,18 @@ class Stationary(Command):
         return [*map(StationaryJob, points(config)), *baselines_jobs(config)]
 
     def notes(self, config: Config, tables: Tables) -> list[str]:
-        if not any(row["multivalued"] for row in tables.get("stationary", [])):
+        if not (rows := tables.get(self.name)):
             return []
-        return [
-            "multivalued: g has several values near 0; the one with the sign of E + √F z is taken."
+        notes = [
+            "A fixed point is stable if it is not a middle branch, and neither test exceeds 1: "
+            "at_value is that of de Almeida and Thouless, and flip_radius is for oscillation."
         ]
+        if any(row["multivalued"] for row in rows):
+            notes.append(
+                "multivalued: for a weak input, several estimates solve a user's equation; the "
+                "one with the input's sign is taken."
+            )
+        return notes
 
     def figures(self, tables: Tables, arrays: Arrays) -> Figures:
         from cdmagfa.report.plots import states

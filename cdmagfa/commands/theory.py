@@ -37,17 +37,16 @@ class Theory(Curves):
         "gfa theory --detector hard-pic --beta 0.5,0.7 --ebn0-db 8\n"
         "gfa theory --mimo 64x16 --modulation 16-qam --detector lmmse,bp --snr-db 4:2:12"
     )
+    ignores = ("simulation", "design")
     tables = (THEORY, BASELINES, REQUIRED, USERS)
     predicts = splits_users = True
-    shown = "method stage ber ber_se"
 
     def validate(self, config: Config, draft: Draft) -> None:
         predicted = predictions(config)
         require_methods(predicted, draft)
         if not any(predicted.values()):
-            raise draft.refuse(
-                ("detector",), f"there is {_lack(predicted)}; gfa simulate runs any detector"
-            )
+            lacking = "; ".join(_lacking(predicted, set()))
+            raise draft.refuse(("detector",), f"there is {lacking}; gfa simulate runs any detector")
 
     def jobs(self, config: Config, simulated: bool = False) -> Jobs:
         from cdmagfa.commands.jobs.check import checks_with_baselines
@@ -65,9 +64,9 @@ class Theory(Curves):
                 "Density evolution does not cover correlation, a file or whitening, and "
                 "is left out there."
             )
-        if not all(predicted.values()):
-            notes.append(f"There is {_lack(predicted)}.")
-        return notes
+        rows = tables.get("simulate", []) + tables.get("design", [])
+        simulated = {row["detector"] for row in rows}
+        return notes + [f"There is {each}." for each in _lacking(predicted, simulated)]
 
     def figures(self, tables: Tables, arrays: Arrays) -> Figures:
         from cdmagfa.report.plots import curves
@@ -94,10 +93,24 @@ def require_methods(predicted: dict[Point, list[str]], draft: Draft) -> None:
         raise draft.refuse(("theory", "method"), problem)
 
 
-def _lack(predicted: dict[Point, list[str]]) -> str:
-    lacking = [point for point, methods in predicted.items() if not methods]
-    names = dict.fromkeys(point.detector for point in lacking)
-    somewhere = any(methods and point.detector in names for point, methods in predicted.items())
-    reasons = (p.system.lacks_theory or getattr(p.system.rule, "lacks_limit", "") for p in lacking)
-    reason = next((f" ({each})" for each in reasons if each), "")
-    return f"no prediction for {', '.join(names)}{' at some points' * somewhere}{reason}"
+def _lacking(predicted: dict[Point, list[str]], simulated: set[str]) -> list[str]:
+    """One phrase for each reason. The error of a function that `simulated` well is left out."""
+    from cdmagfa.model.channels import RandomChannel
+    from cdmagfa.model.own_detector import OwnDetector
+
+    covered = {point.detector for point, methods in predicted.items() if methods}
+    by_reason: dict[str, dict[str, None]] = {}
+    for point in (point for point, methods in predicted.items() if not methods):
+        reason, rule = point.system.lacks_theory, point.system.rule
+        if not reason and isinstance(rule, OwnDetector):
+            reason = rule.lacks_limit
+            if point.detector in simulated:
+                reason = reason.partition(". ")[0]
+            if not isinstance(point.system.channel, RandomChannel):
+                reason = "a function's limit is found only for random matrices"
+        name = f"{point.detector} at some points" if point.detector in covered else point.detector
+        by_reason.setdefault(reason, {})[name] = None
+    return [
+        f"no prediction for {', '.join(names)}" + (f" ({reason})" if reason else "")
+        for reason, names in by_reason.items()
+    ]

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from cdmagfa.report.summary import WIDTH, aligned
-from cdmagfa.report.sweeps import at_last_stage
+from cdmagfa.report.columns import Column, fits, titled_table
+from cdmagfa.report.naming import size_words
+from cdmagfa.report.sweeps import at_last_stage, best_predictions
 from cdmagfa.report.tables import POINT, Row, grouped
 
 if TYPE_CHECKING:
@@ -37,27 +38,34 @@ def coefficient_text(rows: list[Row]) -> str:
     """A line for each stage. The lags of a matrix share a cell, x[t]'s first."""
     once = [own[0] for own in grouped(rows, "coefficient").values() if len(own) == 1]
     rows = [row for row in rows if row not in once]
-    names = [name for (name,) in grouped(rows, "coefficient")]
-    cells = grouped(rows, "stage", "coefficient")
-    lines = [
-        [str(stage), *(", ".join(f"{row['value']:.8g}" for row in cells[stage, n]) for n in names)]
-        for (stage,) in grouped(rows, "stage")
+    stages, cells = grouped(rows, "stage"), grouped(rows, "stage", "coefficient")
+    keys = [Column("stage", [str(stage) for (stage,) in stages])]
+    columns = [
+        Column(
+            name, [", ".join(f"{row['value']:.8g}" for row in cells[t, name]) for (t,) in stages]
+        )
+        for (name,) in grouped(rows, "coefficient")
     ]
-    shared = (f"{row['coefficient']} {row['value']:.8g} at every stage" for row in once)
-    table = aligned([["stage", *names], *lines])
-    if max(map(len, table.splitlines())) > WIDTH:
+    if not fits(keys, columns):
         return "The rule is too wide to show; it is in design.yaml and coefficients.csv."
-    return "\n".join([table, *shared])
+    shared = "".join(f", with {row['coefficient']} {row['value']:.8g} throughout" for row in once)
+    return titled_table(f"The designed rule's coefficients{shared}", keys, columns, details=True)
 
 
 def cost_text(rows: list[Row]) -> str:
-    """Only where some detector inverts a matrix."""
-    costs = grouped(rows, "detector", "matrix_inverses", "vector_inverses", "products")
-    if not any(matrix or vector for _, matrix, vector, _ in costs):
-        return ""
-    titles = ["detector", "inverses for a matrix", "inverses for a vector", "products for a vector"]
-    table = aligned([titles, *([*map(str, line)] for line in costs)])
-    return f"Cost, in inverses of W (K³) and products with it (K²):\n{table}"
+    """The cost of a user's own function is not known."""
+    own = [
+        rows[0] for rows in grouped(rows, "detector").values() if rows[0]["products"] is not None
+    ]
+    counts = {
+        "matrix_inverses": "inverses per matrix",
+        "vector_inverses": "inverses per vector",
+        "products": "products per vector",
+    }
+    keys = [Column("detector", [row["detector"] for row in own])]
+    columns = [Column(name, [str(row[key]) for row in own]) for key, name in counts.items()]
+    title = "Cost, in inverses of a K × K matrix (K³ operations) and products with one (K²)"
+    return titled_table(title, keys, columns, details=True)
 
 
 def split_note(parts: list[range]) -> list[str]:
@@ -83,23 +91,23 @@ def _interval(row: Row) -> tuple[float, float]:
 def _verdict(pairs: list[tuple[Row, Row]], name: str) -> str:
     """Better means that the two 95 % intervals do not meet."""
     wins = sum(_interval(own)[1] < _interval(rival)[0] for own, rival in pairs)
-    text = f"{'no ' * (wins < len(pairs))}better than {name}"
+    text = f"better than {name}" if wins == len(pairs) else f"no better than {name}"
     if len(pairs) > 1:
         text += f" at {len(pairs) - wins or wins} of {len(pairs)} points"
     own, rival = ([row["ber"] for row in rows] for rows in zip(*pairs, strict=True))
     if not all(own + rival):
         return f"{text} (some BER is too low to be measured)"
     means = [math.exp(math.fsum(map(math.log, bers)) / len(bers)) for bers in (own, rival)]
-    figures = f"{means[0]:.2e} against {means[1]:.2e}"
+    figures = f"BER {means[0]:.2e} against {means[1]:.2e}"
     if len(pairs) > 1:
         return f"{text} (geometric mean {figures})"
     return f"{text} ({figures}{'' if wins or means[0] >= means[1] else ', within the errors'})"
 
 
 def verdicts(rows: list[Row]) -> list[str]:
-    """For the GFA and each simulated size: against bp, and against the strongest reference."""
+    """For the theory and each simulated size: against bp, and against the strongest reference."""
     lines = []
-    for (method, chips), own in grouped(at_last_stage(rows), "method", "chips").items():
+    for (chips,), own in grouped(best_predictions(at_last_stage(rows)), "chips").items():
         at_points = grouped(own, *_CHANNEL, "sigma2").values()
         points = [{row["detector"]: row for row in point} for point in at_points]
         points = [point for point in points if DESIGNED in point]
@@ -108,9 +116,11 @@ def verdicts(rows: list[Row]) -> list[str]:
             for (name,) in grouped(own, "detector")
             if name not in (DESIGNED, "single-user") and all(name in point for point in points)
         }
-        if not (points and rivals) or method == "de":
+        if not (points and rivals):
             continue
-        where = "In the limit of large N" if method == "gfa" else f"At N = {chips}"
+        where = f"At {size_words(own[0])}" if chips else "At infinite size"
+        if chips and len(grouped(own, "beta")) > 1:
+            where = f"At N = {chips}"
         strongest = min(
             rivals, key=lambda name: sum(math.log(row["ber"] or 1e-300) for _, row in rivals[name])
         )

@@ -25,7 +25,8 @@ def entry_words(row: Row) -> str:
         return counted(_shape(row["channels"])[0], "given matrix", "given matrices")
     if _is_rayleigh(row):
         return "Rayleigh"
-    if not (spreading := row.get("spreading")):
+    spreading: str = row.get("spreading", "")
+    if not spreading:
         return ""
     if row.get("sparsity"):
         return {"binary": "±1 entries", "gaussian": "Gaussian entries"}.get(spreading, spreading)

@@ -1,58 +1,147 @@
 """The summary of required.csv."""
 
+from collections.abc import Sequence
+from statistics import fmean
+
+from cdmagfa.measures import BLER, MEASURES, Measure
 from cdmagfa.model.detectors import BUILT_IN
-from cdmagfa.report.summary import aligned, cell_text, varying, wrapped
+from cdmagfa.report.columns import Column, thinned, titled_table
+from cdmagfa.report.summary import wrapped
 from cdmagfa.report.sweeps import best_predictions
 from cdmagfa.report.tables import ESTIMATION, Row, grouped
+from cdmagfa.report.view import NOISE_NAMES, Place, View, some_of
 
-_TARGETS, _MOST_BLOCKS = ("target_ber", "target_gmi", "target_bler"), 8
-_TITLES = ["detector", "system", "Eb/N0", "95 % interval", "behind the best", "behind its limit"]
-
-
-def _limit_of(name: str, limits: dict[str, float]) -> float | None:
-    return limits.get(BUILT_IN[name].baseline if name in BUILT_IN.keys() - limits else name)
+_MOST_NAMES = 12
+_BOUNDS = ("single-user", "optimal")
 
 
-def _table(found: list[Row], known: list[Row]) -> str:
-    """`known` has the same curves with a known channel, if these estimate it."""
-    limits = {row["detector"]: row["ebn0_db"] for row in found if not row["chips"]}
-    ideal = {(row["detector"], row["chips"]): row["ebn0_db"] for row in known}
-    cells = [_TITLES + ["behind known"] * bool(ideal)]
-    for (chips,), kind in grouped(found, "chips").items():
-        kind.sort(key=lambda row: row["ebn0_db"])
-        for row in kind:
-            name, value = row["detector"], row["ebn0_db"]
-            ends = (row["ebn0_db_low"], row["ebn0_db_high"])
-            others = [kind[0]["ebn0_db"], _limit_of(name, limits) if chips else None]
-            others += [ideal.get((name, chips))] * bool(ideal)
-            cells.append(
-                [name, f"N = {chips}" if chips else "large-system", f"{value:.2f}"]
-                + [" to ".join("?" if end is None else f"{end:.2f}" for end in ends)]
-                + ["" if other is None else f"{value - other:+.2f}" for other in others]
-            )
-    return aligned(cells)
+def required_text(view: View, rows: list[Row]) -> list[str]:
+    """For each measure: the simulated curves, with their theory beside them, or else the theory."""
+    blocks, asked = [], {each.name for each in view.config.detector}
+    for measure in MEASURES:
+        own = [row for row in best_predictions(rows) if row.get(measure.target) is not None]
+        simulated = [row for row in own if row["chips"]]
+        limits = [row for row in own if not row["chips"]]
+        if simulated:
+            blocks.append(_block(view, measure, simulated, limits))
+        if limits and (view.details or not simulated):
+            is_baselines = all(row["method"] == "baseline" for row in limits)
+            if not (view.details or is_baselines):
+                limits = [row for row in limits if row["detector"] in asked]
+            blocks.append(_block(view, measure, limits, []))
+    return blocks
 
 
-def required_text(rows: list[Row]) -> str:
-    """Each curve's Eb/N0, with its gaps to the best of its kind and to its large-system limit."""
-    rows, blocks = best_predictions(rows), []
-    # With no Eb/N0, an empty σ² is the matched one.
-    unplaced = [row | {"ebn0_db": None} for row in rows]
-    axes = [*_TARGETS, *varying(unplaced, ("beta", "correlation", "sigma2", *ESTIMATION))]
-    places = grouped(rows, *axes)
-    for place, own in places.items():
-        title = ", ".join(
-            f"{name} {cell_text(name, value) or 'matched'}"
-            for name, value in zip(axes, place, strict=True)
-            if value or name not in _TARGETS
+def _block(view: View, measure: Measure, rows: list[Row], limits: list[Row]) -> str:
+    targets = [target for (target,) in grouped(rows, measure.target)]
+    rows, limits = ([row | {"target": row[measure.target]} for row in x] for x in (rows, limits))
+    axes = [axis for axis in view.axes(rows) if axis != view.noise]
+    axes = ["target", *axes] if targets[1:] else axes
+    places = list(dict.fromkeys(view.place(row, axes) for row in rows))
+    found = [row for row in rows if row[view.noise] is not None]
+    order = {place: index for index, place in enumerate(places)}
+    found.sort(key=lambda row: (order[view.place(row, axes)], row[view.noise]))
+    shown = thinned(found, view.most_rows)
+
+    goal = f"the target {measure.title}" if targets[1:] else f"a {measure.title} of {targets[0]:g}"
+    size = "" if rows[0]["chips"] else ", by the theory for infinite size"
+    title = f"Required {NOISE_NAMES[view.noise]} in dB for {goal}{size}"
+    title += some_of(len(shown), len(found), "required")
+    shared = [axis for axis in axes if axis != "chips"]
+    theory = _theory(view, shown, limits, shared)
+    columns = [*_levels(view, shown), *_gaps(view, shown, found, axes), theory]
+    table = titled_table(title, view.row_keys(shown, [*axes, "detector"]), columns, view.details)
+    answered = {(row["detector"], view.place(row, shared)) for row in found}
+    unanswered = [
+        row
+        for row in limits
+        if any((name, view.place(row, shared)) in answered for name in _limit_names(row))
+    ]
+    lines = [table or f"{title}:", *_reasons(view, rows + unanswered, axes)]
+    is_slow = any(code and not code.fades_fast for code in view.config.codes)
+    if measure is BLER and is_slow and (any(theory.cells) or not rows[0]["chips"]):
+        lines.append(
+            "The theory leaves out the cost of slow fading, which vanishes at infinite size."
         )
-        known = tuple(None if name in ESTIMATION else own[0][name] for name in axes)
-        lines = [f"Required Eb/N0 in dB, for {title}:"]
-        if found := [row for row in own if row["ebn0_db"] is not None]:
-            lines.append(_table(found, places.get(known, []) if known != place else []))
-        for (reason,), curves in grouped((row for row in own if row["reason"]), "reason").items():
-            names = (row["detector"] + " (large-system)" * (not row["chips"]) for row in curves)
-            lines.append(wrapped(f"{', '.join(dict.fromkeys(names))}: {reason}."))
-        blocks.append("\n".join(lines))
-    more = ["(some only; all are in required.csv)"] * (len(blocks) > _MOST_BLOCKS)
-    return "\n\n".join(blocks[:_MOST_BLOCKS] + more)
+    return "\n".join(lines)
+
+
+def _cells(values: Sequence[float | None], form: str = ".2f") -> list[str]:
+    return ["" if value is None else format(round(value, 2) + 0.0, form) for value in values]
+
+
+def _levels(view: View, rows: list[Row]) -> list[Column]:
+    """On the user's own axis with its interval, and then in the other conventions."""
+
+    def end(row: Row, which: str) -> str:
+        return _cells([row[f"{view.noise}_{which}"]])[0] or "?"
+
+    headings = {"ebn0_db": ("Eb/N0", ""), "snr_db": ("SNR", "")}
+    if view.config.code.rate:
+        headings["ebn0_db"] = ("coded bit", "Eb/N0 per")
+        headings = {"ebn0_info_db": ("information bit", "Eb/N0 per")} | headings
+    columns = {
+        key: Column(name, _cells([row[key] for row in rows]), group)
+        for key, (name, group) in headings.items()
+    }
+    interval = Column("95 % interval", [f"{end(r, 'low')} to {end(r, 'high')}" for r in rows])
+    return [columns.pop(view.noise), interval, *columns.values()]
+
+
+def _gaps(view: View, shown: list[Row], found: list[Row], axes: list[str]) -> list[Column]:
+    """To one named detector, and to the same detector with a known channel."""
+    levels = {view.place(row, [*axes, "detector"]): row[view.noise] for row in found}
+
+    def behind(name: str, change: Row) -> Column:
+        others = (levels.get(view.place(row | change, [*axes, "detector"])) for row in shown)
+        gaps = [
+            None if other is None else row[view.noise] - other
+            for row, other in zip(shown, others, strict=True)
+        ]
+        return Column(f"behind {name}", _cells(gaps, "+.2f"))
+
+    columns = []
+    if len(by_detector := grouped(found, "detector")) > 1:
+
+        def rank(key: tuple[str]) -> tuple[bool, int, float]:
+            """The best real detector, among those that reach the most targets."""
+            own = by_detector[key]
+            return key[0] in _BOUNDS, -len(own), fmean(row[view.noise] for row in own)
+
+        (best,) = min(by_detector, key=rank)
+        columns.append(behind(best, {"detector": best}))
+    if set(axes) & set(ESTIMATION):
+        columns.append(behind("known channel", dict.fromkeys(ESTIMATION)))
+    return columns
+
+
+def _limit_names(row: Row) -> set[str]:
+    """The detectors whose limit this row is. That of zf is the baseline `decorrelator`."""
+    name = row["detector"]
+    return {name, *(key for key, rule in BUILT_IN.items() if rule.baseline == name)}
+
+
+def _theory(view: View, shown: list[Row], limits: list[Row], axes: list[str]) -> Column:
+    levels: dict[tuple[str, Place], float | None] = {
+        (name, view.place(row, axes)): row[view.noise]
+        for row in limits
+        for name in _limit_names(row)
+    }
+    cells = _cells([levels.get((row["detector"], view.place(row, axes))) for row in shown])
+    return Column("infinite size", cells, f"{NOISE_NAMES[view.noise]} at")
+
+
+def _reasons(view: View, rows: list[Row], axes: list[str]) -> list[str]:
+    """Why a number is missing or in doubt. `rows` may end with the theory's."""
+    lines = []
+    for (reason,), own in grouped((row for row in rows if row["reason"]), "reason").items():
+        names = []
+        for row in own:
+            words = [view.words(view.place(row, axes), axes)]
+            if rows[0]["chips"] and not row["chips"]:
+                words.append("theory")
+            where = ", ".join(filter(None, words))
+            names.append(f"{row['detector']} ({where})" if where else row["detector"])
+        more = f" and {len(names) - _MOST_NAMES} more" if names[_MOST_NAMES:] else ""
+        lines.append(wrapped(f"{', '.join(names[:_MOST_NAMES])}{more}: {reason}."))
+    return lines

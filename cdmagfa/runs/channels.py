@@ -6,6 +6,12 @@ from cdmagfa.config.values import Problem
 from cdmagfa.matrix_files.load import load_channels
 from cdmagfa.model.system import user_count
 
+_SCALED_PENALTY = (
+    "The matrix was scaled so that its columns have a mean square norm of 1, and penalty refers to "
+    "that scaled matrix. If the columns of your own have the mean square norm c, divide your "
+    "penalty by c."
+)
+
 
 def with_channels(config: Config, draft: Draft, stored: bool) -> tuple[Config, list[str]]:
     """The config with the load and size of its matrices, and warnings. A `stored` one has them."""
@@ -37,10 +43,14 @@ def with_channels(config: Config, draft: Draft, stored: bool) -> tuple[Config, l
 
 
 def channel_notes(config: Config) -> list[str]:
+    if config.channels and config.penalty:
+        return [config.channels.reading, _SCALED_PENALTY]
     if config.channels:
         return [config.channels.reading]
-    if config.channel(0).spreading == "gaussian" and not config.constellation.is_complex:
+    has_real_symbols = not (config.sparsity or config.constellation.is_complex)
+    if config.channel(0).spreading == "gaussian" and has_real_symbols:
         return [
-            f"With {config.modulation}, gaussian entries are real: this is not Rayleigh fading."
+            f"With {config.modulation}, gaussian entries are real: this is not Rayleigh fading. "
+            "For that, use --mimo."
         ]
     return []

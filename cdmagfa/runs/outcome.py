@@ -8,8 +8,12 @@ from cdmagfa.commands.jobs.points import TableJob
 from cdmagfa.engine.graph import Failed, Graph
 from cdmagfa.engine.work import Finished, Json
 from cdmagfa.model.arrays import Array
-from cdmagfa.report.summary import said_once, wrapped
+from cdmagfa.report.repeats import said_once
+from cdmagfa.report.setting import setting_text
+from cdmagfa.report.summary import wrapped
 from cdmagfa.report.tables import Row, Tables
+from cdmagfa.report.terms import terms_text
+from cdmagfa.report.view import View
 from cdmagfa.runs.channels import channel_notes
 from cdmagfa.runs.plan import Plan
 from cdmagfa.storage.records import library_versions
@@ -37,19 +41,21 @@ class Outcome:
 
     @property
     def all_notes(self) -> list[str]:
-        """The jobs' notes, and the command's."""
-        config = self.plan.config
-        return [*channel_notes(config), *self.notes, *self.plan.command.notes(config, self.tables)]
+        return [*channel_notes(self.plan.config), *self._notes_on_results()]
+
+    def _notes_on_results(self) -> list[str]:
+        return [*self.plan.command.notes(self.plan.config, self.tables), *said_once(self.notes)]
 
     def summary(self, details: bool = False) -> str:
-        config, tables = self.plan.config, dict(self.tables)
-        # A detector with no stages has the same row at each. One is shown, with no number.
-        unstaged = {d.name: {"stage": None} for d in config.detector if not d.rule.has_stages}
-        for name in tables.keys() - {"required"}:
-            rows = (r for r in tables[name] if r["detector"] not in unstaged or not r.get("stage"))
-            tables[name] = [row | unstaged.get(row["detector"], {}) for row in rows]
-        blocks = self.plan.command.summary(config, tables)
-        return "\n\n".join(filter(None, [*blocks, "\n".join(map(wrapped, self.all_notes))]))
+        """What was run, the answer, the tables behind it, and what their words mean."""
+        command, view = self.plan.command, View(self.plan.config, details)
+        blocks = [
+            setting_text(view, self.tables, command.simulates, channel_notes(view.config)),
+            *command.summary(view, self.tables),
+            "\n".join(map(wrapped, self._notes_on_results())),
+        ]
+        text = "\n\n".join(filter(None, blocks))
+        return "\n\n".join(filter(None, (text, terms_text(text))))
 
     def add_rows(self, table: str, rows: list[Row]) -> None:
         blank = self.plan.command.layout(table).blank

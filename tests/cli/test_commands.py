@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -31,7 +32,7 @@ HEADERS = {
 @pytest.mark.parametrize("command", HEADERS)
 def test_each_command_writes_its_table_plot_and_record(gfa, command):
     result = gfa(f"{command} {SMALL.replace('--no-plot', '')} --seed 7 --jobs 1 --out o")
-    assert result.stdout.startswith("detector")
+    assert result.stdout.startswith("Channel:")
     table = Path(f"o/{command}.csv").read_text()
     assert table.startswith(HEADERS[command])
     assert "nan" not in table
@@ -67,9 +68,9 @@ def test_check_fails_on_finite_size_bias_and_the_summary_says_what_it_is(gfa, ta
     run = "compare fig3 --detector soft-pic --stages 3 --set simulation.trials=2000"
     run += " --no-plot --jobs 1 --out o"
     summary = gfa(f"{run} --set simulation.chips=1000 --check", 3).stdout
-    assert "gfa: worst at stage 3" in summary
+    assert re.search(r"largest gap to the GFA is z = \S+ \(soft-pic, stage 3\)", summary)
     assert "looks like finite-size bias" in summary
-    assert "Extrapolated" in gfa(f"{run} --set 'simulation.chips=[1000, 1500, 3000]'").stdout
+    assert "extrapolated" in gfa(f"{run} --set 'simulation.chips=[1000, 1500, 3000]'").stdout
     last = [row for row in table("o/extrapolation.csv") if row["method"] == "gfa"][-1]
     assert abs(float(last["z"])) < 4 < float(last["slope"]) / float(last["slope_se"])
 
@@ -146,10 +147,12 @@ def test_every_command_is_public():
 
 @pytest.mark.parametrize("command", group.commands)
 def test_each_help_has_an_example_that_parses(gfa, command):
-    example = gfa(f"{command} --help").stdout.split("Example:\n")[1].splitlines()[0].strip()
-    assert example.startswith(f"gfa {command}")
-    if command in HEADERS:
-        gfa(example.removeprefix("gfa ") + " --dry-run")
+    text = gfa(f"{command} --help").stdout
+    examples = re.split("Examples?:\n", text)[1].split("\n\n")[0].splitlines()
+    for example in map(str.strip, examples):
+        assert example.startswith(f"gfa {command}")
+        if command in HEADERS:
+            assert gfa(example.removeprefix("gfa ") + " --dry-run").stderr == ""
 
 
 def test_the_shell_completes_config_names():

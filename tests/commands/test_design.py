@@ -76,7 +76,7 @@ def test_the_summary_has_the_references_and_admits_to_bp(designed):
         ("simulation", "trials"),
     }
     assert all(word in str(result) for word in ("soft-pic", "lmmse", "optimal", "field_memory"))
-    assert "large N, the design is no better than bp" in str(result)
+    assert "infinite size, the design is no better than bp" in str(result)
     assert (folder / "design.png").exists()
     gains = result.tables["coefficients"].select(coefficient="matched_gain").value
     assert list(gains) == result.rule["matched_gain"] == [float(f"{x:.5g}") for x in gains]
@@ -175,9 +175,9 @@ def test_refusals(gfa, options, message):
 @pytest.mark.parametrize(
     ("own", "expected"),
     [
-        ([1e-3], "is better than bp (1.00e-03 against 2.00e-03)"),
-        ([1.9e-3], "is no better than bp (1.90e-03 against 2.00e-03, within the errors)"),
-        ([1e-3, 9e-3], "no better than bp at 1 of 2 points (geometric mean 3.00e-03 against"),
+        ([1e-3], "is better than bp (BER 1.00e-03 against 2.00e-03)"),
+        ([1.9e-3], "is no better than bp (BER 1.90e-03 against 2.00e-03, within the errors)"),
+        ([1e-3, 9e-3], "no better than bp at 1 of 2 points (geometric mean BER 3.00e-03 against"),
     ],
 )
 def test_a_design_is_called_better_only_beyond_its_errors(own, expected):

@@ -9,10 +9,10 @@ import cdmagfa
 from cdmagfa.commands import COMMANDS
 from cdmagfa.report import tables
 from cdmagfa.report.plots import curves
-from cdmagfa.report.verdict import worst_stage
+from cdmagfa.report.verdict import explanation
 
 NAMES = ["=1+1", "_hidden", r"$\frac$ 5", "[bold]x", '\'a, "b"']
-QUICK = {"theory": {"method": "de"}, "simulation": {"chips": 100}, "stages": 2}
+QUICK = {"theory": {"method": "de"}, "stages": 2}
 
 
 def read_table(path):
@@ -21,7 +21,11 @@ def read_table(path):
 
 def test_a_name_stays_text_in_tables_plots_and_the_terminal(gfa, table):
     result = cdmagfa.compare(
-        "fig3", detector=[{"name": name, "transfer": "sign"} for name in NAMES], out="o", **QUICK
+        "fig3",
+        detector=[{"name": name, "transfer": "sign"} for name in NAMES],
+        chips=100,
+        out="o",
+        **QUICK,
     )
     assert table("o/simulate.csv")[0]["detector"] == "'=1+1"
     rows = read_table(Path("o/simulate.csv"))
@@ -83,7 +87,7 @@ def test_only_a_gap_of_the_right_sign_and_size_is_called_finite_size_bias(simula
         shared | {"stage": 0, "ber_theory": 1.3e-2, "ber_simulation": 1.3e-2, "z": 0},
         shared | {"stage": 1, "ber_theory": 1.48e-3, "ber_simulation": simulated, "z": z},
     ]
-    assert words in worst_stage(rows, [], set())
+    assert words in explanation(rows[-1], rows, [], set())
 
 
 def test_a_fixed_belief_is_one_curve_and_a_baseline_stays_where_it_exists():
@@ -140,10 +144,10 @@ def test_a_letter_that_no_font_has_is_warned_of(gfa, monkeypatch):
 def test_a_detector_with_no_stages_has_one_row_in_the_summary(gfa, table, command, stages):
     line = f"{command} --beta 0.25 --ebn0-db 2 --stages {stages} --no-plot --jobs 1"
     line += " --set simulation.chips=16 --set theory.method=de --detector"
-    alone = gfa(f"{line} zf --out alone").stdout.split("\n\n")[0]
-    assert len(alone.splitlines()) == 3
+    alone = gfa(f"{line} zf --out alone").stdout
     assert "stage" not in alone
     assert len(table(f"alone/{command}.csv")) == stages + 1
-    mixed = [row.split() for row in gfa(f"{line} [zf,bp,lmmse]").stdout.splitlines() if row]
-    assert [row[0] for row in mixed if row[0] in ("zf", "lmmse")] == ["zf", "lmmse"]
-    assert any(row[0] == "bp" and str(stages) in row for row in mixed)
+    _, last, by_stage, *_ = gfa(f"{line} [zf,bp,lmmse]").stdout.split("\n\n")
+    assert [row.split()[0] for row in last.splitlines()[-3:]] == ["zf", "bp", "lmmse"]
+    assert "bp" in by_stage and "zf" not in by_stage
+    assert [row.split()[0] for row in by_stage.splitlines()][-1] == str(stages)

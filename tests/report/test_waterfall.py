@@ -10,7 +10,6 @@ from support import q_function
 
 import cdmagfa
 from cdmagfa.report.required import crossing
-from cdmagfa.report.sweeps import sweep_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SWEEP = (
@@ -111,10 +110,10 @@ def test_a_sweep_fits_on_a_screen_and_warns_once(gfa):
     done = gfa(f"compare {SWEEP} --detector ep --trials 300 --set theory.method=de --no-plot")
     lines = done.stdout.splitlines()
     assert max(map(len, lines)) <= 100
-    assert done.stdout.count("beta 0.25") == 1
+    assert done.stdout.count("K/N = 0.25") == 1
     assert "z =" not in done.stdout
     assert "no prediction for ep" in " ".join(lines)
-    assert "behind the best" in done.stdout
+    assert done.stdout.split("\n\n")[1].startswith("Required Eb/N0") and len(lines) <= 37
     assert done.stderr.count("did not reach") == 1
 
 
@@ -134,13 +133,3 @@ def test_a_plot_draws_bounds_and_names_large_system_lines_once():
     assert sum("lmmse" in label.lower() for label in labels) == 1
     bounds = [line.get_ydata()[0] for line in figure.axes[0].lines if line.get_marker() == "v"]
     assert bounds == list(result.tables["simulate"].select(ebn0_db=9, stage=3).ber_high)
-
-
-@pytest.mark.parametrize(
-    ("ber", "error", "text"), [(1.254e-3, 3.2e-5, "1.25(3)e-03"), (9.7e-6, 1.8e-6, "9.7(18)e-06")]
-)
-def test_a_cell_keeps_the_size_of_its_error(ber, error, text):
-    row = {"detector": "ep", "method": "simulation", "stage": 0, "ber": ber, "ber_se": error}
-    row |= {"beta": 1, "modulation": "bpsk", "correlation": 0}
-    rows = [row | {"ebn0_db": db, "sigma2": 1.0} for db in (1.0, 2.0)]
-    assert sweep_text("simulate", rows, []).splitlines()[2].split()[1] == text

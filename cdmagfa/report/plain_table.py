@@ -1,0 +1,23 @@
+"""Some columns of any table."""
+
+from cdmagfa.report.columns import Column, thinned, titled_table
+from cdmagfa.report.summary import cell_text
+from cdmagfa.report.tables import Row, grouped
+from cdmagfa.report.view import View, some_of
+
+
+def plain_table(view: View, title: str, table: str, rows: list[Row], shown: str) -> str:
+    """`shown` has the columns' names, or name:heading. The swept values come before them.
+
+    A long table keeps some stages of every curve.
+    """
+    names, total = {word.split(":")[0]: word.split(":")[-1] for word in shown.split()}, len(rows)
+    axes = ["detector", *(axis for axis in view.axes(rows) if axis not in names)]
+    if total > view.most_rows and "stage" in names:
+        stages = [stage for (stage,) in grouped(rows, "stage")]
+        kept = thinned(stages, max(2, view.most_rows * len(stages) // total))
+        rows = [row for row in rows if row["stage"] in kept]
+    rows = thinned(rows, view.most_rows)
+    columns = [Column(names[key], [cell_text(key, row.get(key)) for row in rows]) for key in names]
+    title += some_of(len(rows), total, table)
+    return titled_table(title, view.row_keys(rows, axes), columns, view.details)

@@ -1,0 +1,112 @@
+"""Warnings for settings that have no effect on a run."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
+from pathlib import Path
+
+from cdmagfa.commands.base import Command
+from cdmagfa.commands.jobs.points import points
+from cdmagfa.config.load import Override, Source
+from cdmagfa.config.schema import SECTIONS, Config
+from cdmagfa.config.text import read_text
+from cdmagfa.config.values import canonical_key
+
+_OF_THE_MATRIX = {"simulation.chips", "simulation.spreading", "simulation.column_norms"}
+
+
+def unused_settings(
+    command: Command, config: Config, source: Source, overrides: Sequence[Override]
+) -> list[str]:
+    """A value that equals its default is never warned of, so a stored config stays quiet."""
+    changed = _changed_keys(command, config)
+    if _is_written_for_something_else(command, source):
+        changed = [key for key in changed if key in set(_overridden_keys(overrides))]
+    ignored = [key for key in changed if {key, key.partition(".")[0]} & set(command.ignores)]
+    by_reason = {f"gfa {command.name} does not use {{}}": ignored}
+    for key in changed:
+        if key not in ignored and (reason := _why_idle(key, command, config)):
+            by_reason.setdefault(reason, []).append(key)
+    return [_warning(keys, reason) for reason, keys in by_reason.items() if keys]
+
+
+def _warning(keys: list[str], reason: str) -> str:
+    if len(keys) == 1:
+        return f"{keys[0]} has no effect, since {reason.format('it')}"
+    return f"{', '.join(keys[:-1])} and {keys[-1]} have no effect, since {reason.format('them')}"
+
+
+def _changed_keys(command: Command, config: Config) -> list[str]:
+    """The dotted keys that differ from their defaults, and not as a consequence of another key."""
+    plain = Config.model_validate({"name": config.name, "detector": "bp", **command.defaults})
+    keys = [key for key in Config.model_fields if key not in SECTIONS]
+    keys += [f"{name}.{key}" for name, section in SECTIONS.items() for key in section.model_fields]
+    implied: set[str] = set()
+    if config.mimo:
+        implied |= {"beta", *_OF_THE_MATRIX}
+    if config.channels:  # Its theory is checked by a simulation, which takes the seed.
+        implied |= {"beta", "seed", *_OF_THE_MATRIX}
+    if config.estimation != plain.estimation:
+        implied.add("simulation.spreading")
+    if config.sparsity:
+        implied.add("theory.method")
+    if _names(config) == _names(plain):
+        implied.add("detector")
+
+    def differs(key: str) -> bool:
+        return reduce(getattr, key.split("."), config) != reduce(getattr, key.split("."), plain)
+
+    return [key for key in keys if key not in implied and differs(key)]
+
+
+def _names(config: Config) -> list[str]:
+    return [detector.name for detector in config.detector]
+
+
+def _overridden_keys(overrides: Sequence[Override]) -> Iterator[str]:
+    for override in overrides:
+        key = ".".join(map(canonical_key, override.key.split(".")))
+        yield key
+        if isinstance(override.value, Mapping):
+            yield from (f"{key}.{canonical_key(inner)}" for inner in override.value)
+
+
+def _is_written_for_something_else(command: Command, source: Source) -> bool:
+    """A bundled config, or one that starts with "# gfa OTHER-COMMAND:", as design.yaml does."""
+    if source is None or isinstance(source, Mapping):
+        return False
+    if not os.path.isfile(source):  # noqa: PTH113 (never raises)
+        return not os.path.exists(source) or os.path.isdir(source)  # noqa: PTH110, PTH112
+    found = re.match(r"# gfa (\w+):", read_text(Path(source)))
+    return bool(found and found[1] != command.name)
+
+
+def _why_idle(key: str, command: Command, config: Config) -> str:
+    """For a key that the command reads, but that this config gives nothing to do."""
+    # A design brings rivals of its own, and is always judged by the GFA.
+    is_design = command.name == "design"
+    if key == "ep.damping":
+        has_ep = any("damping" in each.rule.settings for each in config.detector)
+        brings_ep = is_design and (config.design.inverses or config.channels)
+        return "" if has_ep or brings_ep else "only the detector ep has {}"
+    if key == "simulation.tolerance_at" and not config.simulation.tolerance:
+        return "simulation.tolerance is not set"
+    if (
+        key == "simulation.column_norms"
+        and config.channel(max(config.correlation)).has_unit_columns
+    ):
+        return "columns of ±1 entries all have the same norm"
+    if key == "users.known" and config.users.model().plain:
+        return "all users have the same amplitude, and unbiased bits"
+    if key.startswith("theory.") and command.predicts and not is_design:
+        return _why_theory_is_idle(key, config)
+    return ""
+
+
+def _why_theory_is_idle(key: str, config: Config) -> str:
+    methods = {method for point in points(config) for method in point.system.predictions}
+    if key == "theory.method":
+        return "" if "gfa" in methods else "none of these detectors has two theories to choose from"
+    samples = "large-n" in methods or ("gfa" in methods and "gfa" in config.theory.method)
+    return "" if samples else "this run's theory draws no samples, as the GFA does"
