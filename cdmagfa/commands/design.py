@@ -140,7 +140,7 @@ class Design(Curves):
         from cdmagfa.report.required import with_baselines
 
         rows = at_last_stage(with_baselines(tables["design"], tables.get("baselines", [])))
-        tried = {"optimal", *(row["detector"] for row in tables["design"])}
+        tried = {"lmmse", "optimal", *(row["detector"] for row in tables["design"])}
         return [row for row in rows if view.details or row["detector"] in tried]
 
     def notes(self, config: Config, tables: Tables) -> list[str]:

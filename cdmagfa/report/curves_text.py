@@ -21,7 +21,8 @@ Cells = Sequence[Row | None]
 
 def measure_tables(view: View, rows: list[Row], table: str) -> list[str]:
     """`rows` have a `method` each, and are in `table`.csv."""
-    measures = [each for each in MEASURES if each.having(rows)]
+    if not (measures := [each for each in MEASURES if each.having(rows)]):
+        return []
     last = at_last_stage(rows)
     if axes := view.axes(rows):
         last = last if view.details else best_predictions(last)

@@ -19,6 +19,8 @@ Place = tuple[Value, ...]
 """A row's value on each axis. None stands for any, as for the size of a theory's row."""
 
 NOISE_NAMES = {"ebn0_db": "Eb/N0", "snr_db": "SNR"}
+_OPTIONAL = ("chips", "penalty")
+"""A theory has no size, and most detectors have no penalty."""
 _SHORT_ROWS, _FEWEST_ROWS = 22, 6
 
 
@@ -73,11 +75,8 @@ class View:
             "sparsity": config.sparsity,
             "penalty": config.penalty,
         }
-        return [
-            axis
-            for axis, values in swept.items()
-            if len(values or ()) > 1 and any(row.get(axis) is not None for row in rows)
-        ]
+        absent = {axis for axis in _OPTIONAL if not any(row.get(axis) for row in rows)}
+        return [axis for axis in swept if len(swept[axis] or ()) > 1 and axis not in absent]
 
     def place(self, row: Row, axes: Sequence[str]) -> Place:
         return tuple(self._value(row, axis) for axis in axes)

@@ -13,6 +13,7 @@ from cdmagfa.config.schema import SECTIONS, Config
 from cdmagfa.config.text import read_text
 from cdmagfa.config.values import canonical_key
 
+_SHARED = ". If the file is for another command, say so in its first line, as in `# gfa compare:`"
 _OF_THE_MATRIX = {"simulation.chips", "simulation.spreading", "simulation.column_norms"}
 
 
@@ -21,10 +22,12 @@ def unused_settings(
 ) -> list[str]:
     """A value that equals its default is never warned of, so a stored config stays quiet."""
     changed = _changed_keys(command, config)
+    overridden = set(_overridden_keys(overrides))
     if _is_written_for_something_else(command, source):
-        changed = [key for key in changed if key in set(_overridden_keys(overrides))]
+        changed = [key for key in changed if key in overridden]
     ignored = [key for key in changed if {key, key.partition(".")[0]} & set(command.ignores)]
-    by_reason = {f"gfa {command.name} does not use {{}}": ignored}
+    is_in_a_file = isinstance(source, str | os.PathLike) and set(ignored) - overridden
+    by_reason = {f"gfa {command.name} does not use {{}}{_SHARED if is_in_a_file else ''}": ignored}
     for key in changed:
         if key not in ignored and (reason := _why_idle(key, command, config)):
             by_reason.setdefault(reason, []).append(key)
@@ -77,7 +80,7 @@ def _is_written_for_something_else(command: Command, source: Source) -> bool:
     if source is None or isinstance(source, Mapping):
         return False
     if not os.path.isfile(source):  # noqa: PTH113 (never raises)
-        return not os.path.exists(source) or os.path.isdir(source)  # noqa: PTH110, PTH112
+        return True  # Bundled, or a pipe that cannot be read twice.
     found = re.match(r"# gfa (\w+):", read_text(Path(source)))
     return bool(found and found[1] != command.name)
 
