@@ -132,9 +132,9 @@ def assert_theory_holds(result, stage, slack):
 @pytest.mark.parametrize(
     ("detectors", "settings"),
     [
-        (["fista", "l1-amp", "bp"], {"simulation": {"chips": 1000, "trials": 100}}),
+        (["fista", "l1-amp", "bp"], {"simulation": {"chips": 600, "trials": 150}}),
         (["fista", RULE], {"correlation": 0.5, "simulation": gaussian(2000, 50)}),
-        (["fista", "bp", "oamp", "lmmse"], {"beta": 0.25, "simulation": gaussian(256, 400)}),
+        (["fista", "bp", "oamp", "lmmse"], {"beta": 0.25, "simulation": gaussian(128, 600)}),
     ],
     ids=["signs", "correlated", "tall"],
 )

@@ -34,6 +34,12 @@ class AtHand(Holding):
         return self.finite.system.channel == RandomChannel("binary")
 
     @property
+    def compressed(self) -> bool:
+        """A sparse AMP measures its residual, so it needs the noise outside the span of S too."""
+        finite = self.finite
+        return super().compressed and not (finite.system.sparse and finite.users < finite.chips)
+
+    @property
     def axes(self) -> int:
         finite = self.finite
         return min(finite.chips, finite.users) if self.compressed else finite.chips
