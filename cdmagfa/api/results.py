@@ -2,9 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import yaml
@@ -19,12 +19,36 @@ from cdmagfa.storage.folders import prepare_folder
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
-class Table(Mapping[str, Array]):
+class _ReadOnlyDict(Mapping[str, Array], dict):  # type: ignore[misc]
+    """A mapping that passes for a dict, since pandas takes any other for a list of its keys.
+
+    Every read goes through the methods of `Mapping`. The dict itself only holds the keys.
+    """
+
+    def _refuse(self, *arguments: object, **keywords: object) -> NoReturn:
+        raise TypeError("a table cannot be changed; dict(table) gives a copy that can")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return dict.__new__, (type(self),), vars(self)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        dict.update(self, dict.fromkeys(self.keys()))
+
+
+class Table(_ReadOnlyDict):
     """The columns of a CSV table, as `table["ber"]` or `table.ber`. An empty number is NaN."""
 
     def __init__(self, layout: Layout, rows: list[Row]) -> None:
+        dict.update(self, dict.fromkeys(layout.columns))
         self._layout, self._rows = layout, rows
 
     def __getitem__(self, column: str) -> Array:
@@ -63,14 +87,29 @@ class Table(Mapping[str, Array]):
             warnings.warn(f"no row has {asked}; in this table {found}", stacklevel=2)
         return Table(self._layout, [self._rows[index] for index in np.flatnonzero(keep)])
 
+    def to_pandas(self) -> "DataFrame":
+        """The table as a pandas DataFrame, with the rows and columns of its CSV file."""
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError("to_pandas needs pandas; run: pip install pandas") from error
+        return pandas.DataFrame(dict(self))
+
 
 class Figures(list["Figure"]):
-    """A list that shows its figures in a notebook."""
+    """A list that shows its figures in a notebook. Each is labelled like its file."""
+
+    @property
+    def main(self) -> "Figure":
+        """The one that answers the run's question: for a sweep, that against the swept value."""
+        from cdmagfa.runs.drawing import main_figure
+
+        return main_figure(self)
 
     def _ipython_display_(self) -> None:
         from IPython.display import display
 
-        display(*self)
+        display(*sorted(self, key=lambda figure: figure is not self.main))
 
 
 class Result(Table):
@@ -96,19 +135,46 @@ class Result(Table):
         return yaml.safe_load(self._outcome.files["design.yaml"])["detector"]
 
     def __str__(self) -> str:
-        return self._outcome.summary()
+        return self.summary()
+
+    def summary(self, details: bool = False) -> str:
+        """What the command line prints. `details` adds standard errors and more tables."""
+        return self._outcome.summary(details)
 
     def _repr_html_(self) -> str:
         return html_table(
             list(self), self._rows, [*self._outcome.all_notes, *self._outcome.warnings]
         )
 
-    def plot(self) -> "list[Figure]":
-        """The command's plots as Matplotlib figures, the main one first. No file is written."""
-        from cdmagfa.runs.drawing import figures
+    def plot(
+        self,
+        *,
+        detector: str | Sequence[str] | None = None,
+        baselines: bool = True,
+        title: bool = True,
+        size: str | tuple[float, float] | None = None,
+        paper: bool = False,
+    ) -> Figures:
+        """The command's plots, as a list of Matplotlib figures. No file is written.
 
-        outcome = self._outcome
-        return Figures(figures(outcome.plan.command, outcome.tables, outcome.arrays, warnings.warn))
+        The list's `main` is the plot that answers the run's question, so that
+        `result.plot(paper=True).main.savefig("ber.pdf")` makes a figure for a paper.
+
+        detector: the names of those to draw, in this order. By default, all are drawn.
+        baselines: False leaves out the grey reference curves, such as the single-user bound.
+        title: False leaves out the title.
+        size: the whole figure's width and height in inches, such as (7.16, 3).
+        paper: draws for one column of a paper: 3.5 inches wide, in 8-point type, and readable
+            in grey.
+        """
+        from cdmagfa.runs.drawing import View, figures
+        from cdmagfa.runs.views import detectors_of, figure_size, named_detectors
+
+        command, tables = self._outcome.plan.command, self._outcome.tables
+        wanted = [detector] if isinstance(detector, str) else list(map(str, detector or ()))
+        names = named_detectors(wanted, detectors_of(command, tables))
+        view = View(names, baselines, title, figure_size(size), paper, self.config)
+        return Figures(figures(command, tables, self.arrays, view, warnings.warn))
 
     def save(self, out: str | os.PathLike[str], *, plot: bool = True, force: bool = False) -> None:
         """Write the tables, the record and the plots, as the command line does."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from cdmagfa.config import values
 from cdmagfa.config.names import detector_name, modulation_name
+from cdmagfa.config.sizes import parse_sizes
 from cdmagfa.model.arrays import Array
 from cdmagfa.report.tables import ESTIMATION, is_matched
 
@@ -16,6 +17,9 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "modulation": modulation_name,
     "beta": values.ratio,
     "ebn0_db": values.decibels,
+    "snr_db": values.decibels,
+    "code_rate": values.ratio,
+    "mimo": lambda text: ",".join(map(str, parse_sizes(text))),
     "error_db": values.decibels,
 }
 _MOST_LISTED = 8

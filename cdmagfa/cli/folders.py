@@ -13,20 +13,39 @@ _FOLDER = click.Path(path_type=Path, file_okay=False, exists=True)
 
 @click.command()
 @click.argument("folders", nargs=-1, required=True, type=_FOLDER, metavar="DIR...")
-@click.option("--out", type=click.Path(), metavar="DIR", help="[default: the first DIR]")
+@click.option(
+    "--out",
+    type=click.Path(),
+    metavar="DIR",
+    help="The folder for the merged tables. [default: the first DIR]",
+)
 @click.option("--force", is_flag=True, help="Replace another experiment's tables in --out.")
-@click.option("--no-plot", is_flag=True, help="Write the tables only.")
+@click.option("--no-plot", is_flag=True, help="Write the tables, and draw no plots.")
+@click.option(
+    "--details",
+    is_flag=True,
+    help="Print the longer summary, with standard errors and more tables.",
+)
 @click.option("--quiet", is_flag=True, help="Print only warnings and errors.")
-@click.option("--check", is_flag=True, help="Exit with status 3 if a comparison has |z| > 4.")
+@click.option(
+    "--check",
+    is_flag=True,
+    help="Exit with status 3 if a simulation is over 4 standard errors from its theory.",
+)
 def merge(
     folders: tuple[Path, ...],
     out: str | None,
     force: bool,
     no_plot: bool,
+    details: bool,
     quiet: bool,
     check: bool,
 ) -> None:
-    """Make tables and plots from the finished work in the folders.
+    """Join the parts of a run into tables and plots.
+
+    A run with --shard does one part of the work, and stores it in its output folder. Give the
+    folder or folders that hold the parts. Nothing is computed, and the tables are the same as
+    those of one undivided run. If parts are missing, merge says how to finish them.
 
     \b
     Example:
@@ -42,7 +61,7 @@ def merge(
     for outcome, files in merge_folders(
         list(folders), target, console.warn, replace=replace, plot=not no_plot, check=check
     ):
-        statuses.add(conclude(outcome, target, files, quiet, check))
+        statuses.add(conclude(outcome, target, files, quiet, check, details))
         if outcome.unfinished:
             console.say(f"error: {how_to_continue(outcome, target)}")
     click.get_current_context().exit(min(statuses - {0}, default=0))
@@ -54,28 +73,71 @@ def merge(
     "--format",
     "kind",
     type=click.Choice(["png", "pdf", "svg"], case_sensitive=False),
-    default="png",
-    show_default=True,
+    help="The kind of file. [default: png, or pdf with --paper]",
 )
-def plot(folder: Path, kind: str) -> None:
-    """Redraw a folder's plots from its tables.
+@click.option(
+    "--paper",
+    is_flag=True,
+    help="Draw for one column of a paper: 3.5 inches wide, in 8-point type, and readable in grey.",
+)
+@click.option(
+    "--detector",
+    multiple=True,
+    metavar="NAME,...",
+    help="Draw only these detectors, in this order. [default: all]",
+)
+@click.option(
+    "--no-baselines",
+    is_flag=True,
+    help="Leave out the grey reference curves, such as the single-user bound.",
+)
+@click.option("--no-title", is_flag=True, help="Leave out the title, as a caption can replace it.")
+@click.option(
+    "--size",
+    metavar="WxH",
+    help="The whole figure's width and height in inches, such as 7.16x3. With --paper, the type "
+    "stays at 8 points.",
+)
+def plot(
+    folder: Path,
+    kind: str | None,
+    paper: bool,
+    detector: tuple[str, ...],
+    no_baselines: bool,
+    no_title: bool,
+    size: str | None,
+) -> None:
+    """Draw a run's plots again, for the screen or a paper.
+
+    DIR is the output folder of a run. The plots are drawn from its CSV tables, so nothing is
+    computed again. They are written into DIR, where they replace plots of the same name and
+    format. The run's main plot is listed first.
 
     \b
-    Example:
-      gfa plot results/fig1a --format pdf
+    Examples:
+      gfa plot results/fig1a --format svg
+      gfa plot results/mimo-receivers --paper --no-title --detector lmmse,ep,ml
     """
-    from cdmagfa.runs.drawing import redraw
+    from cdmagfa.runs.drawing import View, redraw
+    from cdmagfa.runs.views import figure_size
 
-    console.say(f"wrote {', '.join(redraw(folder, kind, console.warn))} in {folder}")
+    view = View(detector, not no_baselines, not no_title, figure_size(size), paper)
+    names = redraw(folder, kind or ("pdf" if paper else "png"), view, console.warn)
+    console.say(f"wrote {', '.join(names)} in {folder}")
 
 
 @click.command()
 @click.argument("name", required=False, shell_complete=complete_config)
 def configs(name: str | None) -> None:
-    """List the bundled configs, or print one.
+    """List the ready-made experiments, or print one.
+
+    A config is a YAML file that describes an experiment. Without NAME, this lists the configs
+    that come with gfa, each with the command that runs it. With NAME, it prints that config, so
+    that you can save it and change it.
 
     \b
-    Example:
+    Examples:
+      gfa configs
       gfa configs fig1a > mine.yaml
     """
     from cdmagfa.config.bundled import bundled_config, bundled_configs

@@ -15,6 +15,9 @@ from cdmagfa.runs.outcome import Outcome
 from cdmagfa.storage import records
 from cdmagfa.storage.records import SHARED_FILES
 
+_AXES = "beta|ebn0|snr|correlation|pilots|error|sparsity|penalty|mimo"
+"""As in the plots' names. It is repeated here, so that a run with no plots loads no Matplotlib."""
+
 
 def publish(outcome: Outcome, folder: Path, plot: bool, warn: Callable[[str], None]) -> list[str]:
     """Returns the names of the files written."""
@@ -45,11 +48,12 @@ def publish(outcome: Outcome, folder: Path, plot: bool, warn: Callable[[str], No
         (folder / name).unlink(missing_ok=True)
     written = list(files)
     if plot:
-        from cdmagfa.runs.drawing import draw
+        from cdmagfa.runs.drawing import View, draw
 
+        view = View(config=record["config"])
         for kind in sorted(kinds):
             written += draw(
-                outcome.plan.command, outcome.tables, outcome.arrays, folder, kind, warn
+                outcome.plan.command, outcome.tables, outcome.arrays, view, folder, kind, warn
             )
     return written
 
@@ -81,12 +85,8 @@ def _holds(path: Path, data: bytes) -> bool:
 
 
 def _plots(folder: Path, command: str) -> list[Path]:
-    names = "|".join(
-        (
-            f"{command}(_gmi)?(_vs_(beta|ebn0|correlation|pilots|error))?",
-            *COMMANDS[command].other_plots,
-        )
-    )
+    curves = f"{command}(_gmi|_bler)?(_by_user|_vs_({_AXES}))?"
+    names = "|".join((curves, *COMMANDS[command].other_plots))
     pattern = rf"({names})\.(png|pdf|svg)"
     return [path for path in folder.iterdir() if re.fullmatch(pattern, path.name)]
 

@@ -10,11 +10,17 @@ from matplotlib.ticker import MaxNLocator
 
 from cdmagfa.model.arrays import Array
 from cdmagfa.report.plots import style
+from cdmagfa.report.plots.chart import wrapped_title
+from cdmagfa.report.plots.palette import with_belief
+from cdmagfa.report.plots.parameters import setting_words
 from cdmagfa.report.plots.style import COLOURS, column
-from cdmagfa.report.tables import POINT, Row, grouped
+from cdmagfa.report.plots.view import current_view
+from cdmagfa.report.tables import POINT, Row, grouped, is_matched
 
 _MOST_PAGES = 24
 _BINS_PER_BAR = 4
+_NARROW = 6
+"""Inches."""
 _BY_STAGE = (
     {"signal_gain": r"signal gain $\hat k$"},
     {
@@ -29,9 +35,7 @@ _MATRICES = {"C": "correlation $C$", "G": "response $G$", "Gamma": r"reaction $\
 def figures(rows: list[Row], arrays: dict[str, Array]) -> Iterator[Figure]:
     for point, stages in enumerate(list(grouped(rows, *POINT, "chips").values())[:_MOST_PAGES]):
         own = {key: values[point] for key, values in arrays.items()}
-        figure = style.Page(figsize=(11, 9), layout="constrained")
-        figure.suptitle(style.point_title(stages[0], (*POINT, "chips")))
-        top, middle, bottom = figure.subplots(3, 3)
+        figure, (top, middle, bottom) = _page(stages[0])
         for axes, lines in zip(top, _BY_STAGE, strict=True):
             for (key, label), colour, marker in zip(
                 lines.items(), COLOURS[1::-1], "os", strict=False
@@ -40,7 +44,7 @@ def figures(rows: list[Row], arrays: dict[str, Array]) -> Iterator[Figure]:
                 axes.plot(values, color=colour, marker=marker, markersize=3, label=label)
             axes.set_xlabel("stage")
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-            axes.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), fontsize=9)
+            axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1))
         last = len(stages) - 1
         shown = sorted({min(2, last // 2), (last + 1) // 2, last})
         for axes, stage in zip(middle, shown, strict=False):
@@ -51,11 +55,26 @@ def figures(rows: list[Row], arrays: dict[str, Array]) -> Iterator[Figure]:
             *middle[0].get_legend_handles_labels(),
             loc="outside lower center",
             ncols=3,
-            frameon=False,
         )
         for axes, (key, title) in zip(bottom, _MATRICES.items(), strict=True):
             _draw_matrix(figure, axes, own[key], title)
         yield figure
+
+
+def _page(row: Row) -> tuple[Figure, list[list[Axes]]]:
+    """With three rows of three panels. A narrow page holds them in two columns."""
+    view = current_view()
+    is_narrow = view.width is not None and view.width < _NARROW
+    width = view.width or 11
+    height = 2.1 * width if is_narrow else 9 / 11 * width
+    figure = style.Page(figsize=view.size or (width, height), layout="constrained")
+    if view.title:
+        name = row["detector"] if is_matched(row) else with_belief(row)
+        title = wrapped_title([name, *setting_words([row])], width - 0.1)
+        figure.suptitle(title, parse_math=False)
+    grid = (5, 2) if is_narrow else (3, 3)
+    panels = [figure.add_subplot(*grid, index + 1) for index in range(9)]
+    return figure, [panels[:3], panels[3:6], panels[6:]]
 
 
 def _draw_density(axes: Axes, row: Row, arrays: dict[str, Array]) -> None:

@@ -3,12 +3,10 @@
 from collections.abc import Iterator
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
+from cdmagfa.measures import BER
 from cdmagfa.report.plots import curves, style
-from cdmagfa.report.plots.chart import Chart
-from cdmagfa.report.plots.style import column
+from cdmagfa.report.plots.style import Page, column
 from cdmagfa.report.tables import Row, Tables, grouped
 
 _WIDEST_LINEAR_RANGE = 300
@@ -24,37 +22,23 @@ _SYMBOLS = {
 _SHADES = ("0.0", "#7B3294", "#8C510A", "0.55", "#1B7837", "#B2182B", "#2166AC")
 
 
-def figures(tables: Tables) -> Iterator[tuple[str, Figure]]:
-    rows, coefficients = tables["design"], tables["coefficients"]
-    baselines = tables.get("baselines", [])
-    # The curves know a simulated row by its keys.
-    rows = [{key: value for key, value in row.items() if value is not None} for row in rows]
-    yield "design", _by_stage(rows, coefficients, baselines)
-    for axis in style.swept_axes(rows):
-        yield style.plot_name("design", axis), curves.by_parameter(axis, rows, baselines)
+def figures(tables: Tables) -> Iterator[tuple[str, Page]]:
+    rows = tables["design"]
+    yield "design", _by_stage(rows, tables["coefficients"], tables.get("baselines", []))
+    yield from curves.sweep_figures("design", rows, tables)
     yield from curves.gmi_figures("design", rows, tables)
 
 
-def _by_stage(rows: list[Row], coefficients: list[Row], baselines: list[Row]) -> Figure:
-    chart, references_at = (
-        Chart(rows),
-        grouped(curves.not_drawn(baselines, rows), *style.AXIS_LABELS),
-    )
-    keys = (*chart.apart, *style.AXIS_LABELS)
-    panels = list(grouped(rows, *keys).values())
-    for axes, panel in chart.panels([*panels, coefficients]):
-        if panel is coefficients:
-            _draw_coefficients(axes, coefficients)
+def _by_stage(rows: list[Row], coefficients: list[Row], baselines: list[Row]) -> Page:
+    plot = curves.CurvePlot(BER, "stage", rows, baselines)
+    for axes, panel in plot.chart.panels([*plot.panels, None]):
+        if panel:
+            plot.draw(axes, *panel)
         else:
-            references = references_at.get(tuple(map(panel[0].get, style.AXIS_LABELS)), [])
-            curves.draw_curves(chart, axes, "stage", panel, column(references, "ber"))
-            chart.baselines(axes, "beta", references)
-            axes.set_title(style.point_title(panel[0], keys))
-        axes.set_xlabel("stage")
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    if len(panels) == 1:
-        chart.figure.set_size_inches(9.5, 4.0)
-    return chart.finish()
+            _draw_coefficients(axes, coefficients)
+    if len(plot.panels) == 1 and not plot.chart.view.width:
+        plot.chart.figure.set_size_inches(9.5, 4.0)
+    return plot.finish()
 
 
 def _draw_coefficients(axes: Axes, rows: list[Row]) -> None:
@@ -65,9 +49,9 @@ def _draw_coefficients(axes: Axes, rows: list[Row]) -> None:
             column(line, "value"),
             color=_SHADES[kind],
             marker="." if lag else style.MARKERS[kind],
-            markersize=4,
+            markersize=0.75 * style.marker_size(),
             linestyle="--" if lag else "-",
-            linewidth=1,
+            linewidth=0.75 * style.line_width(),
             label={0: _SYMBOLS[name], 1: f"{_SYMBOLS[name]}, earlier"}.get(lag),
         )
     gains = [abs(row["value"]) for row in rows if row["coefficient"] == "matched_gain"]
@@ -76,5 +60,6 @@ def _draw_coefficients(axes: Axes, rows: list[Row]) -> None:
         axes.set_yscale("symlog", linthresh=least)
     low, high = axes.get_ylim()
     axes.set_ylim(low - 0.09 * (high - low) * ((len(axes.lines) + 1) // 2), high)  # for the legend
-    axes.legend(loc="lower left", frameon=False, fontsize=9, ncols=2)
-    axes.set(title="the designed rule", ylabel="coefficient")
+    axes.legend(loc="lower left", ncols=2)
+    axes.set(title="the designed rule", xlabel="stage", ylabel="coefficient")
+    style.whole_ticks(axes)

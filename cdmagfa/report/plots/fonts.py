@@ -5,6 +5,9 @@ from collections.abc import Iterable
 import matplotlib
 from matplotlib import font_manager
 
+_PAPER_FONT = "STIXGeneral"
+"""It matches Times, and comes with Matplotlib."""
+
 
 def _lacking(path: str, letters: set[str]) -> set[str]:
     try:
@@ -14,10 +17,12 @@ def _lacking(path: str, letters: set[str]) -> set[str]:
     return {letter for letter in letters if ord(letter) not in known}
 
 
-def font_families(names: Iterable[str]) -> tuple[list[str], str]:
+def font_families(names: Iterable[str], paper: bool) -> tuple[list[str], str]:
     """The usual font and those that fill its gaps, and the letters that no installed font has."""
     families = list(matplotlib.rcParams["font.family"])
-    usual = font_manager.findfont(font_manager.FontProperties())
+    if paper and families == matplotlib.rcParamsDefault["font.family"]:
+        families = [_PAPER_FONT]
+    usual = font_manager.findfont(font_manager.FontProperties(family=families))
     missing = _lacking(usual, set("".join(names)))
     for font in sorted(font_manager.fontManager.ttflist, key=lambda font: font.name):
         # Matplotlib's own Last Resort font has a box for every letter.

@@ -3,13 +3,24 @@
 from collections.abc import Iterator
 
 import numpy as np
-from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from cdmagfa.report.plots import style
+from cdmagfa.measures import BER
 from cdmagfa.report.plots.chart import Chart
-from cdmagfa.report.plots.curves import on_axis
-from cdmagfa.report.plots.style import Look, column
+from cdmagfa.report.plots.curves import by_parameter, leading_measure
+from cdmagfa.report.plots.horizontal import label_axis, on_axis
+from cdmagfa.report.plots.parameters import (
+    AXIS_LABELS,
+    plot_name,
+    setting_words,
+    swept_axes,
+    value_words,
+    values_of,
+    varying,
+)
+from cdmagfa.report.plots.references import draw_references, informative
+from cdmagfa.report.plots.scales import set_scale
+from cdmagfa.report.plots.style import INK, Look, Page, column, marker_size
 from cdmagfa.report.tables import Row, grouped
 
 _OWN_THRESHOLDS = {
@@ -25,63 +36,78 @@ _OPTIMAL_THRESHOLDS: dict[str, tuple[str, Look]] = {
 _HIGHEST_LOAD_SHOWN = 12.0
 
 
-def figures(name: str, rows: list[Row], baselines: list[Row]) -> Iterator[tuple[str, Figure]]:
-    first, *others = style.swept_axes(rows + baselines) or ["beta"]
-    yield name, branches(first, rows, baselines)
+def figures(name: str, rows: list[Row], baselines: list[Row]) -> Iterator[tuple[str, Page]]:
+    first, *others = swept_axes(rows + baselines) or ["beta"]
+    yield name, _against(first, rows, baselines)
     for axis in others:
-        yield style.plot_name(name, axis), branches(axis, rows, baselines)
+        yield plot_name(name, axis), _against(axis, rows, baselines)
 
 
-def branches(axis: str, rows: list[Row], baselines: list[Row]) -> Figure:
-    rows, baselines, others = on_axis(axis, rows), on_axis(axis, baselines), style.other_axes(axis)
+def _against(axis: str, rows: list[Row], baselines: list[Row]) -> Page:
+    if rows:
+        return branches(axis, rows, informative(baselines, rows))
+    return by_parameter(axis, [], baselines, leading_measure(baselines))
+
+
+def branches(axis: str, rows: list[Row], baselines: list[Row]) -> Page:
+    values = values_of(axis, rows + baselines)
+    rows, baselines = on_axis(axis, rows, values), on_axis(axis, baselines, values)
+    others = [key for key in varying(rows + baselines) if key != axis]
     states_at, references_at = grouped(rows, *others), grouped(baselines, *others)
     chart = Chart(rows)
+    chart.set_title(setting_words(rows + baselines, [axis]))
     for axes, place in chart.panels(list(states_at | references_at)):
         states, references = states_at.get(place, []), references_at.get(place, [])
-        style.ber_axis(axes, column(states + references, "ber"))
-        for name, own in chart.series(states).items():
+        set_scale(axes, BER, states, references)
+        for name, own in chart.palette.series(states).items():
             look: Look = {
-                "color": chart.colour(name),
-                "marker": chart.marker(name),
+                "color": chart.palette.colour(name),
+                "marker": chart.palette.marker(name),
                 "linestyle": "none",
             }
-            chart.introduce(name, marker=look["marker"], linestyle="none")
+            _name(chart, name, linestyle="none")
             # The BER grows along the S-shaped curve, so sorting by it joins the branches.
-            if len(set(column(own, axis))) > 1:
+            if len(set(column(own, "place"))) > 1:
                 path = sorted(
                     own,
                     key=lambda row: (
                         row["ber"],
-                        row[axis] * (1 if axis in ("beta", "error_db") else -1),
+                        row["place"] * (1 if axis in ("beta", "error_db") else -1),
                     ),
                 )
                 axes.plot(
-                    column(path, axis), column(path, "ber"), color=look["color"], linewidth=0.8
+                    column(path, "place"), column(path, "ber"), color=look["color"], linewidth=0.8
                 )
             for stable, face in ((True, look["color"]), (False, "white")):
                 chosen = [row for row in own if row["stable"] == stable]
-                axes.plot(column(chosen, axis), column(chosen, "ber"), markerfacecolor=face, **look)
-        if states:
-            chart.explain("stable", marker="o", linestyle="none")
-            chart.explain("unstable", marker="o", markerfacecolor="white", linestyle="none")
-        chart.baselines(axes, axis, references)
-        if len(ticks := set(column(states + references, axis))) == 1:
-            axes.set_xticks(list(ticks))
-        axes.set(
-            xlabel=style.AXIS_LABELS[axis],
-            title=style.point_title([*states, *references][0], others),
-        )
+                axes.plot(
+                    column(chosen, "place"), column(chosen, "ber"), markerfacecolor=face, **look
+                )
+        markers = list(dict.fromkeys(map(chart.palette.marker, chart.palette.series(rows))))
+        chart.explain_markers("stable", markers)
+        chart.explain_markers("unstable", markers, markerfacecolor="white")
+        draw_references(chart, axes, BER, references)
+        label_axis(axes, axis, states + references)
+        axes.set_title(", ".join(value_words(key, [*states, *references][0]) for key in others))
     return chart.finish()
 
 
-def phase_diagram(rows: list[Row]) -> Figure:
+def _name(chart: Chart, series: str, **look: str) -> None:
+    palette = chart.palette
+    colour = INK if palette.is_on_scale(series) else palette.colour(series)
+    chart.name(palette.label(series), color=colour, marker=palette.marker(series), **look)
+
+
+def phase_diagram(rows: list[Row]) -> Page:
     rows = sorted(rows, key=lambda row: row["ebn0_db"])
     own = [row for row in rows if row["kind"] in _OWN_THRESHOLDS]
     chart = Chart(own)
+    if not chart.view.baselines:
+        rows = own
     for axes, _ in chart.panels([None]):
-        series = chart.series(own)
+        series = chart.palette.series(own)
         for name in series:
-            chart.introduce(name, marker=chart.marker(name))
+            _name(chart, name)
         for name, thresholds in series.items():
             for (kind,), line in grouped(thresholds, "kind").items():
                 label, dashes = _OWN_THRESHOLDS[kind]
@@ -90,10 +116,10 @@ def phase_diagram(rows: list[Row]) -> Figure:
                     column(line, "ebn0_db"),
                     loads,
                     np.abs(column(line, "beta_high") - loads),
-                    color=chart.colour(name),
-                    marker=chart.marker(name),
+                    color=chart.palette.colour(name),
+                    marker=chart.palette.marker(name),
                     linestyle=dashes,
-                    markersize=4,
+                    markersize=0.75 * marker_size(),
                     markerfacecolor=None if kind == "dynamic" else "white",
                 )
                 chart.explain(label, linestyle=dashes)
@@ -109,9 +135,11 @@ def phase_diagram(rows: list[Row]) -> Figure:
             axes.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 4, 5, 7)))
             axes.yaxis.set_major_formatter(FuncFormatter(lambda load, _: f"{load:g}"))
             axes.yaxis.set_minor_formatter(NullFormatter())
-        horizons = {row["stages"] for row in rows if row["stages"]}
-        title = "".join(f" (dynamics: {stages} stages)" for stages in horizons)
-        axes.set(xlabel=style.AXIS_LABELS["ebn0_db"], ylabel=style.AXIS_LABELS["beta"])
-        subject = style.point_title(rows[0], ["correlation"]) if rows else None
-        axes.set_title(f"Threshold loads, {subject}{title}" if rows else "No threshold exists here")
+        axes.set(xlabel=AXIS_LABELS["ebn0_db"], ylabel=AXIS_LABELS["beta"])
+    if rows:
+        horizons = {f"dynamics of {row['stages']} stages" for row in rows if row["stages"]}
+        setting = setting_words(rows, ["beta", "ebn0_db", "snr_db"])
+        chart.set_title(["Threshold loads", *setting, *sorted(horizons)])
+    else:
+        chart.set_title(["No threshold exists here"])
     return chart.finish()

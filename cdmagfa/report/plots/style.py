@@ -1,35 +1,62 @@
-"""What all plots share: colours, titles and axes."""
+"""What all plots share: Matplotlib's settings, colours, markers, and the width of text."""
 
 import io
-from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+from matplotlib.ticker import MaxNLocator
 
-from cdmagfa.report.tables import ESTIMATION, Row, is_matched
+from cdmagfa.report.tables import Row
 
 Look = dict[str, Any]
 """Matplotlib's keywords for a line."""
 
-SETTINGS: dict[Any, Any] = {
+_SCREEN: dict[Any, Any] = {
     "font.size": 10,
-    "axes.titlesize": 10,
+    "legend.fontsize": 9,
+    "axes.titlesize": "medium",
+    "figure.titlesize": "medium",
     "axes.titley": 1.0,  # Fixed, since finding a place for titles is a fifth of drawing.
     "axes.grid": True,
     "grid.color": "0.9",
     "axes.axisbelow": True,
     "lines.linewidth": 1.4,
-    "lines.markersize": 4.5,
+    "lines.markersize": 5.5,
+    "lines.markeredgewidth": 1.2,
+    "legend.frameon": False,
     "savefig.dpi": 160,
     "pdf.fonttype": 42,
     "svg.hashsalt": "cdmagfa",
     "text.usetex": False,
     "text.parse_math": True,
 }
+_PAPER: dict[Any, Any] = {
+    "font.size": 8,
+    "legend.fontsize": 8,
+    "mathtext.fontset": "stix",
+    "axes.linewidth": 0.6,
+    "axes.titlepad": 4,
+    "axes.labelpad": 2,
+    "grid.linewidth": 0.4,
+    "grid.color": "0.85",
+    "lines.linewidth": 0.9,
+    "lines.markersize": 4,
+    "lines.markeredgewidth": 0.8,
+    "savefig.dpi": 600,
+    **{f"{axis}tick.major.{key}": 2.5 for axis in "xy" for key in ("size", "pad")},
+    **{f"{axis}tick.major.width": 0.6 for axis in "xy"},
+    "ytick.minor.size": 1.5,
+    "ytick.minor.width": 0.4,
+}
+_READ_ON_SAVING = ("font.family", "font.size", "mathtext.fontset", "pdf.fonttype")
+
 # Okabe and Ito's palette, which stays distinct under colour blindness, then some of Tol's.
 COLOURS = (
     "#D55E00",
@@ -44,34 +71,54 @@ COLOURS = (
     "#8C510A",
     "#000000",
 )
-MARKERS = "^sDpo<>hd*X"
-AXIS_LABELS = {
-    "beta": r"load $\beta$",
-    "ebn0_db": r"$E_b/N_0$ (dB)",
-    "correlation": r"correlation $\rho$",
-    "pilots": "pilots for each user",
-    "error_db": "error of the estimate (dB)",
-}
-_TITLES = {
-    "beta": r"$\beta$ = {:g}",
-    "ebn0_db": r"$E_b/N_0$ = {:g} dB",
-    "correlation": r"$\rho$ = {:g}",
-    "pilots": "pilots = {:g}",
-    "error_db": "error = {:.3g} dB",
-    "chips": "N = {}",
-    "stage": "stage {}",
-}
-_LEAST_BER = 1e-16
+MARKERS = "os^Dvp><hd*XP"
+"""The easiest to tell apart come first."""
+# The pale end is left out, since it is lost on white.
+SCALE = ListedColormap(matplotlib.colormaps["viridis"](np.linspace(0, 0.8, 256)))
+INK = "0.25"
+"""For what belongs to no one curve."""
 
 
-def settings(families: list[str]) -> AbstractContextManager[None]:
+def settings(families: list[str], paper: bool) -> AbstractContextManager[None]:
     """Of a user's own settings only the fonts hold, since the layout rests on the rest."""
     fonts = {key: matplotlib.rcParams[key] for key in ("font.serif", "font.sans-serif")}
-    return matplotlib.style.context(["default", SETTINGS | fonts | {"font.family": families}])
+    ours = _SCREEN | _PAPER if paper else _SCREEN
+    return matplotlib.style.context(["default", ours | fonts | {"font.family": families}])
+
+
+def line_width() -> float:
+    return matplotlib.rcParams["lines.linewidth"]
+
+
+def marker_size() -> float:
+    return matplotlib.rcParams["lines.markersize"]
+
+
+def font_size(of: str = "font.size") -> float:
+    """In inches."""
+    return matplotlib.rcParams[of] / 72  # type: ignore[index]
+
+
+def text_width(text: str, size: float) -> float:
+    """Both sizes are in inches."""
+    font = FontProperties(size=72 * size)
+    return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0] / 72
 
 
 class Page(Figure):
     """A figure that shows in a notebook, though pyplot does not know of it."""
+
+    is_main = False
+    """Whether it answers the run's question, among all the run's figures."""
+
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(**keywords)
+        self._fonts = {key: matplotlib.rcParams[key] for key in _READ_ON_SAVING}  # type: ignore[index]
+
+    def savefig(self, *arguments: Any, **keywords: Any) -> None:
+        """With the fonts that it was laid out for, wherever it is saved."""
+        with matplotlib.rc_context(self._fonts):  # type: ignore[arg-type]
+            super().savefig(*arguments, **keywords)
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
@@ -79,79 +126,9 @@ class Page(Figure):
         return image.getvalue()
 
 
-def swept_axes(rows: list[Row]) -> list[str]:
-    """The parameters that take several values, the one with most first."""
-    sizes = {axis: len({row.get(axis) for row in rows} - {None}) for axis in AXIS_LABELS}
-    return sorted((axis for axis in sizes if sizes[axis] > 1), key=lambda axis: -sizes[axis])
-
-
-def plot_name(command: str, axis: str) -> str:
-    return f"{command}_vs_{axis.removesuffix('_db')}"
-
-
-def with_belief(row: Row) -> str:
-    return f"{row['detector']}, σ² = {row['sigma2']:g}"
-
-
 def column(rows: list[Row], name: str) -> list[Any]:
     return [row[name] for row in rows]
 
 
-def ber_axis(axes: Axes, values: Sequence[float]) -> None:
-    """A logarithmic axis that spans these values, down to a floor."""
-    positive = [value for value in values if value > 0] or [_LEAST_BER]
-    top = max(positive)
-    bottom = max(min(positive), _LEAST_BER if top > 1e3 * _LEAST_BER else 1e-300)
-    margin = max(1.1, (top / bottom) ** 0.05)
-    axes.set_ylim(bottom / margin, max(top, bottom) * margin)
-    axes.set_yscale("log")
-    axes.set_ylabel("bit error rate")
-    if top / bottom < 10:
-        # A logarithmic axis would label only one or two values here.
-        axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
-        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:.4g}"))
-        axes.yaxis.set_minor_locator(NullLocator())
-
-
-def gmi_axis(axes: Axes, targets: Sequence[float]) -> None:
-    axes.set_ylabel("GMI (bits per coded bit)")
-    for target in targets:
-        axes.axhline(target, color="#B2182B", linewidth=0.8, zorder=1)
-        place = axes.get_yaxis_transform()
-        axes.text(
-            0.01,
-            target,
-            f"target {target:g}",
-            transform=place,
-            color="#B2182B",
-            size=8,
-            va="bottom",
-        )
-
-
-def other_axes(axis: str) -> list[str]:
-    return [other for other in AXIS_LABELS if other != axis]
-
-
-def point_title(row: Row, keys: Sequence[str]) -> str:
-    """The modulation and these columns. "sigma2" is the detector with its belief."""
-    names = [row["detector"]] if "detector" in keys or "sigma2" in keys else []
-    if "sigma2" in keys and not is_matched(row):
-        names = [with_belief(row)]
-    # The paper's model has no correlation to speak of.
-    own = row.get("channels")
-    unsaid = (
-        {"correlation"}
-        if own or (row["modulation"] == "bpsk" and not row["correlation"])
-        else set()
-    )
-    unsaid |= {key for key in ESTIMATION if row.get(key) is None}
-    values = [_TITLES[key].format(row[key]) for key in keys if key in _TITLES.keys() - unsaid]
-    return ", ".join(
-        [
-            *(name.replace("$", r"\$") for name in names),
-            row["modulation"].upper(),
-            *values,
-            *(["own channels"] if own else []),
-        ]
-    )
+def whole_ticks(axes: Axes) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))

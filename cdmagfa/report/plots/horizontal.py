@@ -1,0 +1,57 @@
+"""The horizontal axis: the stage, a swept parameter, or the groups of users."""
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from cdmagfa.report.plots.parameters import AXIS_LABELS, OPTIONAL, Value, value_words
+from cdmagfa.report.plots.style import column, whole_ticks
+from cdmagfa.report.tables import Row
+
+
+def on_axis(axis: str, rows: list[Row], values: list[Value]) -> list[Row]:
+    """With each row's `place`. A known channel has none among estimated ones."""
+    if axis == "mimo":
+        return [row | {"place": values.index(row[axis])} for row in rows if row[axis] in values]
+    if axis == "stage":
+        return [row | {"place": _stage_place(row)} for row in rows]
+    placed = [row | {"place": row[axis]} for row in rows if row.get(axis) is not None]
+    if axis in OPTIONAL:
+        placed += [row | {"place": at} for row in rows if row.get(axis) is None for at in values]
+    return placed
+
+
+def _stage_place(row: Row) -> int | None:
+    """Compressed sensing counts iterations, of which stage 0 is the first."""
+    if row.get("stage") is None:
+        return None
+    return row["stage"] + 1 if row.get("sparsity") else row["stage"]
+
+
+def label_axis(axes: Axes, axis: str, rows: list[Row]) -> None:
+    places = sorted(set(column(rows, "place")))
+    if len(places) > 1:
+        margin = 0.04 * (places[-1] - places[0])
+        axes.set_xlim(places[0] - margin, places[-1] + margin)
+    if axis == "stage":
+        axes.set_xlabel("iteration" if rows[0].get("sparsity") else "stage")
+        whole_ticks(axes)
+    elif axis == "group":
+        _label_groups(axes, rows)
+    else:
+        axes.set_xlabel(AXIS_LABELS[axis])
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
+    if axis == "mimo":
+        sizes = {row["place"]: value_words(axis, row) for row in rows}
+        axes.set_xticks(list(sizes), list(sizes.values()))
+    elif len(places) == 1 and axis != "group":
+        axes.set_xticks(places)
+
+
+def _label_groups(axes: Axes, rows: list[Row]) -> None:
+    amplitudes = {row["group"]: row["amplitude"] for row in rows}
+    if None in amplitudes.values():
+        axes.set_xlabel("user (column of the matrix, from 0)")
+        whole_ticks(axes)
+    else:
+        axes.set_xlabel("amplitude of the group of users")
+        axes.set_xticks(list(amplitudes), [f"{value:g}" for value in amplitudes.values()])

@@ -1,0 +1,46 @@
+"""How the plots are to be drawn. Like Matplotlib's settings, a view holds while they are made."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
+
+COLUMN_WIDTH = 3.5
+"""Inches: one column of a two-column paper."""
+
+
+@dataclass(frozen=True)
+class View:
+    detectors: tuple[str, ...] = ()
+    """Those to draw, in this order. Empty for all."""
+    baselines: bool = True
+    title: bool = True
+    size: tuple[float, float] | None = None
+    """The whole figure's width and height, in inches."""
+    paper: bool = False
+    config: Mapping[str, Any] = field(default_factory=dict)
+    """The run's settings, for what its tables do not say. Empty if it has no record."""
+
+    @property
+    def width(self) -> float | None:
+        """In inches. None leaves it to each figure."""
+        if self.size:
+            return self.size[0]
+        return COLUMN_WIDTH if self.paper else None
+
+
+_CURRENT: ContextVar[View] = ContextVar("view")
+
+
+def current_view() -> View:
+    return _CURRENT.get(View())
+
+
+@contextmanager
+def viewing(view: View) -> Iterator[None]:
+    token = _CURRENT.set(view)
+    try:
+        yield
+    finally:
+        _CURRENT.reset(token)
