@@ -85,8 +85,8 @@ def test_a_result_shows_and_draws_itself_in_a_notebook():
 
 
 def test_a_wrong_keyword_is_an_input_error():
-    with pytest.raises(cdmagfa.InputError, match=r"simulation\.chips"):
-        cdmagfa.simulate("fig3", chips=10)
+    with pytest.raises(cdmagfa.InputError, match=r"simulation\.spreading"):
+        cdmagfa.simulate("fig3", spreading="gaussian")
 
 
 def test_an_own_tanh_gives_soft_pic():

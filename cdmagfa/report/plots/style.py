@@ -96,7 +96,7 @@ def marker_size() -> float:
 
 def font_size(of: str = "font.size") -> float:
     """In inches."""
-    return matplotlib.rcParams[of] / 72  # type: ignore[index]
+    return FontProperties(size=matplotlib.rcParams[of]).get_size_in_points() / 72  # type: ignore[index]
 
 
 def text_width(text: str, size: float) -> float:
