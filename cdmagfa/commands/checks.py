@@ -70,7 +70,7 @@ def require_stationary_theory(command: Command, config: Config, draft: Draft) ->
         raise refuse("correlation", "correlation")
     if not config.channel(0).is_white:
         raise refuse("simulation", f"{config.simulation.spreading} spreading")
-    for point in points(config, with_load=False):
+    for point in points(config, command.takes_load):
         system, rule = point.system, point.system.rule
         if rule.reaction is None:
             kind = "a generic rule" if isinstance(rule, GenericRule) else "it"

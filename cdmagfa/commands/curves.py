@@ -44,8 +44,9 @@ class Curves(Command):
         from cdmagfa.report.curves_text import measure_tables
         from cdmagfa.report.required_text import required_text
 
+        asked = {row["detector"] for row in self.curves(tables)}
         found = [
-            *required_text(view, tables.get("required", [])),
+            *required_text(view, tables.get("required", []), asked),
             answers.lost_blocks_text(view, tables.get("simulate", [])),
             answers.versus_text(view, tables.get("versus", [])),
             answers.groups_text(view, tables.get("users", [])),

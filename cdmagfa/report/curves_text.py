@@ -106,7 +106,7 @@ def _sweep(view: View, measure: Measure, rows: list[Row], axes: list[str], table
             continue
         every = list(dict.fromkeys(view.place(row, down) for row in rows))
         places = [place for place in every if None not in place] or every
-        shown = thinned(places, view.most_rows)
+        shown = _first_curves(view, places) if down[1:] else thinned(places, view.most_rows)
         keys = view.key_columns(shown, down)
         columns = _curves(view, measure, rows, shown, down, across)
         if fits(keys, [each for each in columns if not each.spare and any(each.cells)]):
@@ -116,6 +116,12 @@ def _sweep(view: View, measure: Measure, rows: list[Row], axes: list[str], table
     return titled_table(
         title + some_of(len(shown), len(places), table), keys, columns, view.details
     )
+
+
+def _first_curves(view: View, places: list[Place]) -> list[Place]:
+    """A sample of a sweep over several axes could not be read, so the first rows are shown."""
+    order = _first_seen(places)
+    return sorted(places, key=lambda place: (order(place)[1:], order(place)[0]))[: view.most_rows]
 
 
 def _title(measure: Measure, rows: list[Row], whose: str = "") -> str:
@@ -140,7 +146,7 @@ def _curves(
     only = {row["method"] for row in rows} in ({SIMULATION}, {"baseline"})
     columns = []
     for curve in sorted(curves, key=_first_seen(list(curves))):
-        group = view.words(curve, across)
+        group = view.words(curve, across) or "infinite size"
         found = {
             method: [_at(own, place) for place in places] for method, own in curves[curve].items()
         }

@@ -5,7 +5,7 @@ from statistics import fmean
 
 from cdmagfa.measures import BLER, MEASURES, Measure
 from cdmagfa.model.detectors import BUILT_IN
-from cdmagfa.report.columns import Column, thinned, titled_table
+from cdmagfa.report.columns import Column, titled_table
 from cdmagfa.report.summary import wrapped
 from cdmagfa.report.sweeps import best_predictions
 from cdmagfa.report.tables import ESTIMATION, Row, grouped
@@ -15,9 +15,12 @@ _MOST_NAMES = 12
 _BOUNDS = ("single-user", "optimal")
 
 
-def required_text(view: View, rows: list[Row]) -> list[str]:
-    """For each measure: the simulated curves, with their theory beside them, or else the theory."""
-    blocks, asked = [], {each.name for each in view.config.detector}
+def required_text(view: View, rows: list[Row], asked: set[str]) -> list[str]:
+    """For each measure: the simulated curves, with their theory beside them, or else the theory.
+
+    A short summary leaves out the baselines that were not `asked` for.
+    """
+    blocks = []
     for measure in MEASURES:
         own = [row for row in best_predictions(rows) if row.get(measure.target) is not None]
         simulated = [row for row in own if row["chips"]]
@@ -25,8 +28,7 @@ def required_text(view: View, rows: list[Row]) -> list[str]:
         if simulated:
             blocks.append(_block(view, measure, simulated, limits))
         if limits and (view.details or not simulated):
-            is_baselines = all(row["method"] == "baseline" for row in limits)
-            if not (view.details or is_baselines):
+            if not view.details:
                 limits = [row for row in limits if row["detector"] in asked]
             blocks.append(_block(view, measure, limits, []))
     return blocks
@@ -41,7 +43,7 @@ def _block(view: View, measure: Measure, rows: list[Row], limits: list[Row]) -> 
     found = [row for row in rows if row[view.noise] is not None]
     order = {place: index for index, place in enumerate(places)}
     found.sort(key=lambda row: (order[view.place(row, axes)], row[view.noise]))
-    shown = thinned(found, view.most_rows)
+    shown = found[: view.most_rows]
 
     goal = f"the target {measure.title}" if targets[1:] else f"a {measure.title} of {targets[0]:g}"
     size = "" if rows[0]["chips"] else ", by the theory for infinite size"

@@ -58,7 +58,7 @@ def _channel(config: Config, simulates: bool) -> Iterator[str]:
     if any(config.correlation):
         yield f"correlation {_listed(config.correlation)} between neighbouring rows"
     for values, words in (
-        (config.estimation.pilots, "estimated from {} pilot symbols per user"),
+        (config.estimation.pilots, "estimated from pilots ({} per user)"),
         (config.estimation.error_db, "estimated with an error of {} dB"),
     ):
         if values:
@@ -152,7 +152,10 @@ def _run(view: View, tables: Tables) -> Iterator[str]:
     rows = [row for name in ("simulate", "theory", "design") for row in tables.get(name, [])]
     if trials := {row["trials"] for row in rows if row.get("trials")}:
         count = _listed(trials) if len(trials) == 1 else f"{min(trials):,} to {max(trials):,}"
-        unit = "blocks per user" if config.code.rate else "frames"
+        noun = "block" if config.code.rate else "frame"
+        unit = noun if trials == {1} else f"{noun}s"
+        if config.code.rate:
+            unit += " per user"
         yield f"{count} {unit} simulated{' per point' if view.axes(rows) else ''}"
     if methods := {row.get("method") for row in rows} - {None, "simulation"}:
         names = [name for method, name in _THEORIES.items() if method in methods]

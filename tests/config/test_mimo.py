@@ -84,6 +84,12 @@ def test_a_target_is_found_on_the_snr_axis():
     assert first.split()[:2] == ["single-user", f"{snr_db:.2f}"]
 
 
+def test_fixed_points_take_an_snr():
+    by_snr = cdmagfa.stationary(detector="bp", beta=0.25, snr_db=4 - 10 * math.log10(2), jobs=1)
+    by_ebn0 = cdmagfa.stationary(detector="bp", beta=0.25, ebn0_db=4, jobs=1)
+    assert by_snr.ber == pytest.approx(by_ebn0.ber)
+
+
 def test_shards_on_the_snr_axis_merge_to_the_same_run(gfa):
     line = "simulate --mimo 4x4 --modulation qpsk --detector lmmse --snr-db -3,1.5,9"
     line += " --target-ber 0.1 --stages 0 --trials 60 --jobs 1 --no-plot"
