@@ -31,7 +31,8 @@ def with_sparsity(command: Command, config: Config, draft: Draft) -> tuple[Confi
     if not config.sparsity:
         _check_without(config, draft)
         return config, []
-    if reason := _COMMANDS.get(command.name):
+    if not command.takes_sparsity:
+        reason = _COMMANDS.get(command.name, "it is about symbols")
         problem = f"gfa {command.name} does not cover sparse signals, since {reason}"
         raise draft.refuse(("sparsity",), problem)
     _check_keys(config, draft)
@@ -42,12 +43,12 @@ def with_sparsity(command: Command, config: Config, draft: Draft) -> tuple[Confi
     _check_rules(config, detectors, draft)
     # Each algorithm has just one theory here, so there is nothing to choose.
     theory = config.theory.model_copy(update={"method": ["gfa"]})
-    return config.model_copy(update={"detector": detectors, "theory": theory}), list(
-        _doubts(config, detectors)
-    )
+    config = config.model_copy(update={"detector": detectors, "theory": theory})
+    return config, list(_doubts(config))
 
 
-def _doubts(config: Config, detectors: list[Detector]) -> Iterator[str]:
+def _doubts(config: Config) -> Iterator[str]:
+    detectors = config.detector
     if config.penalty and not any("penalty" in each.rule.settings for each in detectors):
         yield "penalty has no effect, since only ista and fista have one"
     for detector in detectors:
@@ -65,9 +66,8 @@ def _check_without(config: Config, draft: Draft) -> None:
             problem = f"{detector.name} recovers a sparse signal, and not symbols; {advice}"
             raise draft.refuse(("detector",), problem)
     if config.penalty:
-        raise draft.refuse(
-            ("penalty",), f"it is λ of ista and fista, for a sparse signal; {advice}"
-        )
+        problem = f"it is λ of ista and fista, for a sparse signal; {advice}"
+        raise draft.refuse(("penalty",), problem)
 
 
 def _check_keys(config: Config, draft: Draft) -> None:

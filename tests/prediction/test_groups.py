@@ -41,7 +41,7 @@ def test_the_groups_have_their_closed_forms():
 )
 def test_the_groups_are_those_of_a_simulation(detector, method, chips):
     simulation = {"chips": chips, "trials": 30_000 // chips, "spreading": "gaussian"}
-    settings = {"detector": detector, "modulation": "4-pam", "theory": {"tolerance": 0.02}}
+    settings = {"detector": detector, "modulation": "4-pam"}
     users = cdmagfa.compare(simulation=simulation, **RUN | settings).tables["users"]
     found, predicted = (users.select(method=each) for each in ("simulation", method))
     assert list(found.group) == list(predicted.group)

@@ -145,7 +145,7 @@ def test_the_theory_holds_on_other_matrices(detectors, settings):
 
 def test_the_theory_holds_on_a_matrix_with_unequal_columns():
     rng = np.random.default_rng(1)
-    matrix = 3 * rng.standard_normal((200, 400)) * np.exp(0.4 * rng.standard_normal(400))
+    matrix = 3 * rng.standard_normal((150, 300)) * np.exp(0.4 * rng.standard_normal(300))
     settings = {"channels": {"file": matrix, "axes": ["chip", "user"]}, "snr_db": 15, "stages": 3}
     detectors = ["fista", WHITENED, "oamp", "lmmse"]
     result = cdmagfa.compare(detector=detectors, simulation={"trials": 300}, **PUBLISHED | settings)
