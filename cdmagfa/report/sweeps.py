@@ -15,11 +15,3 @@ def best_predictions(rows: list[Row]) -> list[Row]:
     """Without density evolution, for a detector that has the GFA."""
     solved = {row["detector"] for row in rows if row["method"] == "gfa"}
     return [row for row in rows if row["method"] != "de" or row["detector"] not in solved]
-
-
-def with_gmi(rows: list[Row]) -> list[Row]:
-    return [row for row in rows if row.get("gmi") is not None]
-
-
-def is_bound(row: Row) -> bool:
-    return row.get("ber_high") is not None and (not row["ber"] or row.get("stopped_by") == "floor")

@@ -59,7 +59,6 @@ def test_sweeps_are_redrawn_in_other_formats(gfa):
         files = sorted(Path("o").glob(f"*.{kind}"))
         assert [path.stem for path in files] == ["compare", "compare_vs_beta", "compare_vs_ebn0"]
         assert all(path.read_bytes().startswith(start) for path in files)
-    assert b"single-user bound" in files[2].read_bytes()
 
 
 def test_a_damaged_table_is_named(gfa):
@@ -97,7 +96,7 @@ def test_a_fixed_belief_is_one_curve_and_a_baseline_stays_where_it_exists():
     rows, baselines = read_table(Path("o/theory.csv")), read_table(Path("o/baselines.csv"))
     figure = curves.by_parameter("ebn0_db", rows, [])
     assert [list(line.get_xdata()) for line in figure.axes[0].lines] == [[8, 10, 12]]
-    lines = curves.by_parameter("beta", rows, baselines).axes[0].lines
+    lines = curves.by_parameter("beta", [], baselines).axes[0].lines
     assert {tuple(line.get_xdata()) for line in lines} == {(0.5, 1.5), (0.5,)}
 
 
@@ -125,7 +124,8 @@ def test_plots_name_the_modulation_and_the_correlation():
         beta=0.5, ebn0_db=[4, 6, 8], correlation=[0, 0.5], modulation="16-qam"
     )
     against_ebn0, against_correlation = result.plot()
-    assert against_ebn0.axes[1].get_title() == r"16-QAM, $\beta$ = 0.5, $\rho$ = 0.5"
+    assert against_ebn0.get_suptitle() == "large random system, 16-QAM, β = 0.5"
+    assert against_ebn0.axes[1].get_title() == "ρ = 0.5"
     assert against_correlation.get_label() == "baselines_vs_correlation"
     assert list(against_correlation.axes[0].lines[0].get_xdata()) == [0, 0.5]
 

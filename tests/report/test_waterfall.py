@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.path import Path as Outline
 from scipy.optimize import brentq
 from scipy.stats import beta
 from support import q_function
@@ -129,7 +130,8 @@ def test_a_plot_draws_bounds_and_names_large_system_lines_once():
     )
     _, figure = result.plot()
     labels = [text.get_text() for text in figure.legends[0].get_texts()]
-    assert {"upper bound", "GFA = density evolution, large-system"} <= set(labels)
+    assert {"upper bound", "theory, large-system"} <= set(labels)
     assert sum("lmmse" in label.lower() for label in labels) == 1
-    bounds = [line.get_ydata()[0] for line in figure.axes[0].lines if line.get_marker() == "v"]
+    arrows = [line for line in figure.axes[0].lines if isinstance(line.get_marker(), Outline)]
+    bounds = [line.get_ydata()[0] for line in arrows]
     assert bounds == list(result.tables["simulate"].select(ebn0_db=9, stage=3).ber_high)
