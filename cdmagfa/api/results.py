@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import yaml
+from numpy.typing import DTypeLike
 
 from cdmagfa.api.selection import matching, some_of
 from cdmagfa.model.arrays import Array
@@ -35,6 +36,10 @@ class _ReadOnlyDict(Mapping[str, Array], dict):  # type: ignore[misc]
 
     def __ne__(self, other: object) -> bool:
         return not self == other
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        """The keys, as NumPy gives for any other mapping."""
+        return np.array(list(self), dtype)
 
     def __reduce__(self) -> tuple[object, ...]:
         return dict.__new__, (type(self),), vars(self)

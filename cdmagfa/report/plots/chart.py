@@ -12,9 +12,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from cdmagfa.report.plots.palette import Palette
-from cdmagfa.report.plots.parameters import is_simulated
+from cdmagfa.report.plots.parameters import fewest_chips, is_simulated
 from cdmagfa.report.plots.style import INK, Look, Page, font_size, text_width
 from cdmagfa.report.plots.view import current_view
+from cdmagfa.report.sweeps import SMALL_CHIPS
 from cdmagfa.report.tables import Row
 
 T = TypeVar("T")
@@ -49,6 +50,7 @@ class Chart:
         self.view, self.palette = current_view(), Palette(rows)
         self.figure = Page(layout="constrained")
         self.simulates = any(map(is_simulated, rows))
+        self.is_small = fewest_chips(rows) < SMALL_CHIPS
         self.legend_lines = 1
         """The fewest. More can give each family of curves a column of its own."""
         self._title: Sequence[str] = ()

@@ -16,6 +16,7 @@ from cdmagfa.report.plots.parameters import (
     is_simulated,
     plot_name,
     setting_words,
+    stage_word,
     swept_axes,
     values_of,
 )
@@ -139,7 +140,7 @@ class CurvePlot:
             return []
         words = [self._arrangement.only_series, *setting_words(rows, [self._axis])]
         if self._axis != "stage" and (stage := rows[0].get("stage")):
-            words.append(f"{stage + 1} iterations" if rows[0].get("sparsity") else f"stage {stage}")
+            words.append(f"{stage_word(rows[0])} {stage}")
         return list(filter(None, words))
 
     def figure(self) -> Page:

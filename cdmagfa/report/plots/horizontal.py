@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from cdmagfa.report.plots.parameters import AXIS_LABELS, OPTIONAL, Value, value_words
+from cdmagfa.report.plots.parameters import AXIS_LABELS, OPTIONAL, Value, stage_word, value_words
 from cdmagfa.report.plots.style import column, whole_ticks
 from cdmagfa.report.tables import Row
 
@@ -12,19 +12,12 @@ def on_axis(axis: str, rows: list[Row], values: list[Value]) -> list[Row]:
     """With each row's `place`. A known channel has none among estimated ones."""
     if axis == "mimo":
         return [row | {"place": values.index(row[axis])} for row in rows if row[axis] in values]
-    if axis == "stage":
-        return [row | {"place": _stage_place(row)} for row in rows]
+    if axis == "stage":  # A baseline has none, and holds all along it.
+        return [row | {"place": row.get(axis)} for row in rows]
     placed = [row | {"place": row[axis]} for row in rows if row.get(axis) is not None]
     if axis in OPTIONAL:
         placed += [row | {"place": at} for row in rows if row.get(axis) is None for at in values]
     return placed
-
-
-def _stage_place(row: Row) -> int | None:
-    """Compressed sensing counts iterations, of which stage 0 is the first."""
-    if row.get("stage") is None:
-        return None
-    return row["stage"] + 1 if row.get("sparsity") else row["stage"]
 
 
 def label_axis(axes: Axes, axis: str, rows: list[Row]) -> None:
@@ -33,7 +26,7 @@ def label_axis(axes: Axes, axis: str, rows: list[Row]) -> None:
         margin = 0.04 * (places[-1] - places[0])
         axes.set_xlim(places[0] - margin, places[-1] + margin)
     if axis == "stage":
-        axes.set_xlabel("iteration" if rows[0].get("sparsity") else "stage")
+        axes.set_xlabel(stage_word(rows[0]))
         whole_ticks(axes)
     elif axis == "group":
         _label_groups(axes, rows)

@@ -10,7 +10,8 @@ from matplotlib.path import Path
 from matplotlib.transforms import ScaledTranslation
 
 from cdmagfa.measures import GMI, Measure
-from cdmagfa.model.detectors import BUILT_IN
+from cdmagfa.model.detectors import BUILT_IN, Rule
+from cdmagfa.model.recovery import RECOVERY
 from cdmagfa.report.plots import scales
 from cdmagfa.report.plots.chart import Chart
 from cdmagfa.report.plots.parameters import is_simulated
@@ -19,7 +20,7 @@ from cdmagfa.report.tables import Row, grouped
 
 _COINCIDING = 0.05
 """Relative. Density evolution that is this near to the GFA would be hidden under it."""
-_HIDDEN, _MOSTLY, _DEEPEST = 0.012, 0.6, 2
+_HIDDEN, _MOSTLY, _DEEPEST = 0.012, 0.85, 2
 """A curve is hidden by one that is within this share of the axis at this share of its points."""
 _MOST_MARKERS = 12
 _ARROW = Path(
@@ -53,7 +54,7 @@ class Curve:
 
     @property
     def line(self) -> Look:
-        width = line_width() * (1 + 1.5 * self.line_depth)
+        width = line_width() * (1 + 1.3 * self.line_depth)
         return {"color": self.colour, "linestyle": self.dashes, "linewidth": width}
 
     @property
@@ -84,8 +85,7 @@ class Theories:
         if not evolved:
             return Theories(others, [], False)
         if not others:
-            rule = BUILT_IN.get(evolved[0]["detector"])
-            is_exact = rule is not None and rule.reaction != "kept"
+            is_exact = _has_no_reaction(evolved[0]["detector"])
             return Theories(evolved, [], False) if is_exact else Theories([], evolved, False)
         tolerance = _COINCIDING / 20 if measure.scale == "linear" else _COINCIDING
         exact = {row["place"]: row[measure.name] for row in others}
@@ -94,6 +94,12 @@ class Theories:
             for row in evolved
         )
         return Theories(others, [] if coincide else evolved, coincide)
+
+
+def _has_no_reaction(detector: str) -> bool:
+    """Whether density evolution is known to be exact for it."""
+    known = BUILT_IN.get(detector) or RECOVERY.get(detector)
+    return known.reaction == "cancelled" if isinstance(known, Rule) else known is not None
 
 
 class Painter:
@@ -217,7 +223,7 @@ class Painter:
         if methods:
             chart.explain(chart.limit(label), linestyle="-")
         if is_apart:
-            chart.explain(chart.limit(evolution), linestyle="--")
+            chart.explain(evolution if methods else chart.limit(evolution), linestyle="--")
         if self._unconverged:
             chart.explain("theory, not converged", **_UNCONVERGED)
         if self._bounded:

@@ -1,5 +1,6 @@
 """The values that a run can sweep: as an axis, in a legend, and in a title."""
 
+import math
 from collections.abc import Collection
 from fractions import Fraction
 
@@ -39,6 +40,11 @@ OPTIONAL = ("chips", "penalty")
 def is_simulated(row: Row) -> bool:
     """Of a row of any table. Those of simulate.csv have a size and no method."""
     return row["method"] == "simulation" if "method" in row else "chips" in row
+
+
+def fewest_chips(rows: list[Row]) -> float:
+    """Infinite for a theory."""
+    return min((row["chips"] for row in rows if is_simulated(row)), default=math.inf)
 
 
 def noise_column(rows: list[Row]) -> str:
@@ -86,6 +92,10 @@ def plot_name(stem: str, axis: str) -> str:
     return f"{stem}_vs_{axis.removesuffix('_db')}"
 
 
+def stage_word(row: Row) -> str:
+    return "iteration" if row.get("sparsity") else "stage"
+
+
 def value_words(key: str, row: Row) -> str:
     """Such as "2 pilots per user". Empty where the row has no such value."""
     if (value := row.get(key)) is None:
@@ -97,7 +107,7 @@ def value_words(key: str, row: Row) -> str:
     if key == "fades":
         constellation = CONSTELLATIONS[row["modulation"]]
         symbols = row["code_bits"] // (constellation.bits * constellation.dimensions)
-        return "fast fading" if value == symbols else counted(value, "fade")
+        return "many fades" if value == symbols else counted(value, "fade")
     if key == "group":
         amplitude = row.get("amplitude")
         return f"user {value}" if amplitude is None else f"amplitude {amplitude:g}"

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from cdmagfa.measures import Measure
 from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.report.plots.chart import Chart
-from cdmagfa.report.plots.parameters import is_simulated
+from cdmagfa.report.plots.parameters import fewest_chips, is_simulated
 from cdmagfa.report.plots.scales import heights
 from cdmagfa.report.plots.style import Look, column, line_width
 from cdmagfa.report.sweeps import SMALL_CHIPS
@@ -41,7 +41,7 @@ def informative(baselines: list[Row], rows: list[Row]) -> list[Row]:
         return baselines
     if rows[0].get("channels"):
         return []
-    chips = min((row["chips"] for row in rows if is_simulated(row)), default=SMALL_CHIPS)
+    chips = fewest_chips(rows)
     names = set()
     if chips >= SMALL_CHIPS:
         names = {"lmmse", *_BOUNDS}
@@ -64,4 +64,5 @@ def draw_references(chart: Chart, axes: Axes, measure: Measure, rows: list[Row])
             dot = "." if len(line) == 1 else ""
             places = column(line, "place")
             axes.plot(places, heights(measure, line), marker=dot, zorder=behind, **look)
-        chart.name_reference(chart.limit(_NAMES.get(name, name.replace("-", " "))), **look)
+        label = _NAMES.get(name, name.replace("-", " "))
+        chart.name_reference(chart.limit(label) if chart.is_small else label, **look)
