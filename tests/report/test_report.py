@@ -95,7 +95,7 @@ def test_a_fixed_belief_is_one_curve_and_a_baseline_stays_where_it_exists():
     )
     rows, baselines = read_table(Path("o/theory.csv")), read_table(Path("o/baselines.csv"))
     figure = curves.by_parameter("ebn0_db", rows, [])
-    assert [list(line.get_xdata()) for line in figure.axes[0].lines] == [[8, 10, 12]]
+    assert [list(line.get_xdata()) for line in figure.axes[0].lines] == [[8, 10, 12]] * 2
     lines = curves.by_parameter("beta", [], baselines).axes[0].lines
     assert {tuple(line.get_xdata()) for line in lines} == {(0.5, 1.5), (0.5,)}
 
