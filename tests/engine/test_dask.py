@@ -72,6 +72,13 @@ def test_dask_gives_the_same_bytes_though_a_worker_dies(gfa, cluster):
     with rare_failures():
         np.testing.assert_array_equal(remote.z, cdmagfa.compare("fig3", jobs=1, **settings).z)
 
+    # The workers have no copy of this file.
+    Path("mine.py").write_text("def mine(S, y, sigma2):\n    return S.T @ y")
+    line = "simulate --detector mine.py:mine,zf --beta 0.5 --chips 8 --ebn0-db 4 --no-plot"
+    gfa(f"{line} --jobs 1 --out own")
+    gfa(f"{line} --scheduler {address} --out sent")
+    assert Path("sent/versus.csv").read_bytes() == Path("own/versus.csv").read_bytes()
+
     # Once the run has read the file, nobody can.
     np.save("H.npy", uma())
     line = "simulate --detector ep --modulation qpsk --ebn0-db 4 --trials 6e4 --channels H.npy"
