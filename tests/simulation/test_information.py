@@ -228,7 +228,7 @@ def test_it_shards_and_resumes_to_the_same_bytes_and_spares_the_plain_work(gfa, 
     gfa(f"{RUN} --out o --no-plot")
     plain, before = tables("o"), table("o/simulate.csv")
     said = gfa(f"{RUN} --set target_gmi=0.8 --out o").stdout
-    assert "No GMI for ml: it gives no LLRs" in said and "for target_gmi 0.8" in said
+    assert "No GMI for ml: it gives no LLRs" in said and "for a GMI of 0.8" in said
     assert Path("o/compare_gmi_vs_ebn0.png").exists()
     for old, new in zip(before, table("o/simulate.csv"), strict=True):
         assert new | dict.fromkeys(("gmi", "gmi_se", "llr_scale", "gmi_low", "gmi_high"), "") == old

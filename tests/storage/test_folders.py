@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 CONFIG = """\
+# gfa compare: shared by several commands
 detector: soft-pic
 beta: 0.6
 ebn0_db: 0
