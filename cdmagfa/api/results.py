@@ -2,14 +2,14 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import yaml
-from numpy.typing import DTypeLike
 
+from cdmagfa.api.mapping import ReadOnlyDict
 from cdmagfa.api.selection import matching, some_of
 from cdmagfa.model.arrays import Array
 from cdmagfa.report.summary import html_table
@@ -23,38 +23,12 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-class _ReadOnlyDict(Mapping[str, Array], dict):  # type: ignore[misc]
-    """A mapping that passes for a dict, since pandas takes any other for a list of its keys.
-
-    Every read goes through the methods of `Mapping`. The dict itself only holds the keys.
-    """
-
-    def _refuse(self, *arguments: object, **keywords: object) -> NoReturn:
-        raise TypeError("a table cannot be changed; dict(table) gives a copy that can")
-
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
-
-    def __ne__(self, other: object) -> bool:
-        return not self == other
-
-    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
-        """The keys, as NumPy gives for any other mapping."""
-        return np.array(list(self), dtype)
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return dict.__new__, (type(self),), vars(self)
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state)
-        dict.update(self, dict.fromkeys(self.keys()))
-
-
-class Table(_ReadOnlyDict):
+class Table(ReadOnlyDict):
     """The columns of a CSV table, as `table["ber"]` or `table.ber`. An empty number is NaN."""
 
     def __init__(self, layout: Layout, rows: list[Row]) -> None:
-        dict.update(self, dict.fromkeys(layout.columns))
         self._layout, self._rows = layout, rows
+        super().__init__()
 
     def __getitem__(self, column: str) -> Array:
         if column not in self._layout.columns:

@@ -50,7 +50,7 @@ def publish(outcome: Outcome, folder: Path, plot: bool, warn: Callable[[str], No
     if plot:
         from cdmagfa.runs.drawing import View, draw
 
-        view = View(config=record["config"])
+        view = View(config=outcome.record["config"])
         for kind in sorted(kinds):
             written += draw(
                 outcome.plan.command, outcome.tables, outcome.arrays, view, folder, kind, warn

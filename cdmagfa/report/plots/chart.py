@@ -51,8 +51,8 @@ class Chart:
         self.figure = Page(layout="constrained")
         self.simulates = any(map(is_simulated, rows))
         self.is_small = fewest_chips(rows) < SMALL_CHIPS
-        self.legend_lines = 1
-        """The fewest. More can give each family of curves a column of its own."""
+        self.family = 1
+        """So many curves in a row belong together, and stay in one column of the legend."""
         self._title: Sequence[str] = ()
         self._left_out = ""
         self._curves: dict[str, Handle] = {}
@@ -115,7 +115,7 @@ class Chart:
 
     def _add_title(self, panels: list[Axes]) -> float:
         """Returns its height in inches."""
-        is_alone, parts = len(panels) == 1, self._title
+        is_alone, parts = len(panels) == 1 and not self.palette.scale, self._title
         if is_alone and (own := panels[0].get_title()):
             parts = [own, *parts] if self.view.title else []
             panels[0].set_title("")
@@ -136,10 +136,11 @@ class Chart:
             return 0.0
         size = font_size("legend.fontsize")
         widths = [text_width(label, size) for label, _ in entries]
-        lines = _legend_lines(widths, self.figure.get_figwidth(), size, self.legend_lines)
+        lines = _legend_lines(widths, self.figure.get_figwidth(), size, self.family)
         entries += [("", _BLANK)] * (-len(entries) % lines)  # Only the last column may be short.
+        handles: list[Any] = [handle for _, handle in entries]  # Its types leave out tuples.
         legend = self.figure.legend(
-            [handle for _, handle in entries],
+            handles,
             ["x"] * len(entries),
             loc="outside lower center",
             ncols=len(entries) // lines,
@@ -157,10 +158,10 @@ class Chart:
         return size * (1.1 + _LEADING) * lines + 0.05
 
 
-def _legend_lines(widths: list[float], room: float, size: float, least: int) -> int:
+def _legend_lines(widths: list[float], room: float, size: float, family: int) -> int:
     """The fewest on which labels of these widths fit."""
     extra = size * (_HANDLE + _PAD + _SPACING)
-    for lines in range(least, len(widths)):
+    for lines in range(family, len(widths), family):
         columns = (widths[first : first + lines] for first in range(0, len(widths), lines))
         if sum(max(labels) + extra for labels in columns) <= room:
             return lines

@@ -61,7 +61,7 @@ def gmi_figures(name: str, rows: list[Row], tables: Tables) -> Figures:
         own, baselines = measure.having(rows), measure.having(tables.get("baselines", []))
         for rank, axis in enumerate(swept := swept_axes(own or baselines)):
             figure = by_parameter(axis, own, baselines, measure, targets)
-            figure.is_main = rank == 0
+            figure.is_main = rank == 0 and bool(own or not rows)
             yield plot_name(stem, axis), figure
         if own and not swept:
             figure = by_stage(own, measure, targets=targets)
@@ -128,7 +128,7 @@ class CurvePlot:
         self._painter = Painter(self.chart, measure, rows)
         self.chart.set_title(self._title(rows or baselines))
         if self._arrangement.variant:
-            self.chart.legend_lines = len(self.chart.palette.names)
+            self.chart.family = len(self.chart.palette.names)
         if self._arrangement.variant not in ("", *OPTIONAL):
             baselines = []  # Each variant would need its own.
         own, references = map(self._arrangement.panels, (rows, baselines))

@@ -67,6 +67,11 @@ class Curve:
             "fillstyle": self.fill,
         }
 
+    @property
+    def alone(self) -> Look:
+        """Its markers, over all lines and with none of their own."""
+        return self.points | {"linestyle": "none", "zorder": 3}
+
 
 @dataclass(frozen=True)
 class Theories:
@@ -166,7 +171,7 @@ class Painter:
         return look
 
     def _draw_simulation(self, axes: Axes, curve: Curve, rank: int) -> None:
-        measure, look = self._measure, curve.points | {"linestyle": "none", "zorder": 3}
+        measure = self._measure
         self._markers[curve.marker] = None
         rows = curve.simulated
         if self._predicts and self._medians:  # The theory's line shows the iterations between.
@@ -177,12 +182,12 @@ class Painter:
             # The interval is that of the mean.
             bars = None if self._medians else np.abs(ends.reshape(-1, 2).T - values)
             thin = 0.6 * line_width()
-            axes.errorbar(places + curve.shift, values, bars, elinewidth=thin, **look)
+            axes.errorbar(places + curve.shift, values, bars, elinewidth=thin, **curve.alone)
 
     def _draw_bounds(self, axes: Axes, curves: list[Curve]) -> None:
         """Those at one place stand side by side, since equal trials give equal bounds."""
         bounds = [
-            row | {"look": curve.points | {"linestyle": "none", "zorder": 3}}
+            row | {"look": curve.alone}
             for curve in curves
             for row in _telling_bounds(self._measure, curve.simulated)
         ]
@@ -197,7 +202,7 @@ class Painter:
 
     def _join(self, axes: Axes, curve: Curve) -> Look:
         """A line through the markers, which must not pass for a theory's."""
-        look = curve.line | {"linewidth": 0.75 * line_width() * (1 + curve.marker_depth)}
+        look: Look = curve.line | {"linewidth": 0.75 * line_width() * (1 + curve.marker_depth)}
         if self._predicts:
             look |= {"linestyle": ":", "linewidth": 0.75 * line_width()}
         rows = curve.simulated
