@@ -20,8 +20,9 @@ from cdmagfa.report.tables import Row, grouped
 
 _COINCIDING = 0.05
 """Relative. Density evolution that is this near to the GFA would be hidden under it."""
-_HIDDEN, _MOSTLY, _DEEPEST = 0.012, 0.85, 2
-"""A curve is hidden by one that is within this share of the axis at this share of its points."""
+_LINE_HIDDEN, _MARKERS_HIDDEN = (0.012, 0.85), (0.018, 0.7)
+"""By a curve that is within the first share of the axis, at the second share of the points."""
+_DEEPEST = 2
 _MOST_MARKERS = 12
 _ARROW = Path(
     [(0, -0.3), (0, -1), (-0.16, -0.72), (0, -1), (0.16, -0.72)],
@@ -264,10 +265,10 @@ def _nested(measure: Measure, curves: list[Curve], limits: tuple[float, float]) 
     """With the depth at which each lies under later curves."""
     if any(curve.is_shade for curve in curves):
         return curves
-    near = _HIDDEN * np.ptp(scales.evenly_spaced(measure, limits))
+    span = np.ptp(scales.evenly_spaced(measure, limits))
     lines, markers = (
-        _depths([_trace(measure, curve, simulated) for curve in curves], near)
-        for simulated in (False, True)
+        _depths([_trace(measure, curve, simulated) for curve in curves], near * span, mostly)
+        for simulated, (near, mostly) in ((False, _LINE_HIDDEN), (True, _MARKERS_HIDDEN))
     )
     return [
         # The markers of a curve with no simulation lie on its line.
@@ -285,10 +286,10 @@ def _trace(measure: Measure, curve: Curve, simulated: bool) -> dict[float, float
     return dict(zip(places, values, strict=True))
 
 
-def _depths(traces: list[dict[float, float]], near: float) -> list[int]:
+def _depths(traces: list[dict[float, float]], near: float, mostly: float) -> list[int]:
     depths = [0] * len(traces)
     for under, over in reversed(list(combinations(range(len(traces)), 2))):
         gaps = [abs(traces[over].get(place, np.inf) - y) for place, y in traces[under].items()]
-        if gaps and np.mean(np.less(gaps, near)) >= _MOSTLY:
+        if gaps and np.mean(np.less(gaps, near)) >= mostly:
             depths[under] = min(_DEEPEST, max(depths[under], depths[over] + 1))
     return depths
