@@ -139,12 +139,12 @@ def _goes_without_saying(key: str, row: Row) -> bool:
 def _channel(row: Row, changing: set[str]) -> list[str]:
     if "chips" in row and "spreading" not in row:  # Only simulate.csv has this column.
         row = row | {"spreading": current_view().config.get("simulation", {}).get("spreading")}
+    limit = "large-system limit" if size_words(row) and not row.get("chips") else ""
     if "mimo" in changing:
-        return [entry_words(row), "sizes in antennas × users"]
+        return [entry_words(row), "sizes in antennas × users", limit]
     if row.get("chips") and changing & {"chips", "beta"}:
         return [entry_words(row), "" if "chips" in changing else value_words("chips", row)]
-    is_limit = size_words(row) and not row.get("chips")
-    return [channel_words(row), "large-system limit" if is_limit else ""]
+    return [channel_words(row), limit]
 
 
 def _amplitudes() -> str:
