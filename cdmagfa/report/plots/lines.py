@@ -203,7 +203,7 @@ class Painter:
 
     def _join(self, axes: Axes, curve: Curve) -> Look:
         """A line through the markers, which must not pass for a theory's."""
-        look: Look = curve.line | {"linewidth": 0.75 * line_width() * (1 + curve.marker_depth)}
+        look: Look = curve.line | {"linewidth": line_width() * (0.75 + 0.3 * curve.marker_depth)}
         if self._predicts:
             look |= {"linestyle": ":", "linewidth": 0.75 * line_width()}
         rows = curve.simulated
