@@ -6,7 +6,9 @@ GALLERY := quickstart/compare partial-pic/compare finite-size/extrapolation deco
   waterfall/compare_vs_ebn0 rayleigh/compare_vs_ebn0 phase-diagram/critical qam-thresholds/critical \
   mimo-16qam/compare_vs_ebn0 correlated/compare_vs_correlation design-correlated/design \
   mimo-receivers/simulate_vs_ebn0 uma/simulate_vs_ebn0 design-uma/design_gmi \
-  coded-link/compare_gmi_vs_ebn0 pilots/compare_gmi_vs_ebn0
+  coded-link/compare_gmi_vs_ebn0 pilots/compare_gmi_vs_ebn0 slow-fading/simulate_bler_vs_ebn0 \
+  compressed-sensing/compare
+OWN := docs/examples/my_detectors.py
 
 .PHONY: figures gallery test lint bench install
 
@@ -31,6 +33,10 @@ gallery: $(VENV)/.installed-dev
 	  $(BIN)/gfa $$(sed -n '1s/# gfa \([a-z]*\):.*/\1/p' configs/$$name.yaml) $$name --quiet && \
 	  cp results/$$entry.png docs/gallery/$$name.png || exit; \
 	done
+	$(BIN)/gfa compare --detector $(OWN):gauss_seidel,$(OWN):damped_amp,lmmse,ep \
+	  --mimo 64x32 --modulation qpsk --snr-db 2:2:8 --trials 2000 --set theory.tolerance=0.03 \
+	  --out results/own-detector --quiet
+	cp results/own-detector/compare_vs_snr.png docs/gallery/own-detector.png
 
 install: $(VENV)/.installed
 
