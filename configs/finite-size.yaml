@@ -1,11 +1,11 @@
-# gfa compare: the gap between a finite system and the theory, extrapolated in 1/N
+# gfa compare: how a finite system approaches the theory as it grows
 detector: soft-pic
-beta: 0.5
+beta: 0.5  # users per chip
 ebn0_db: 8
 stages: 6
 simulation:
-  chips: [2000, 3000, 4000, 8000]
+  chips: [2000, 3000, 4000, 8000]  # several sizes N are extrapolated to infinite N
   trials: 3000
 theory:
   method: gfa
-  tolerance: 0.003
+  tolerance: 0.003  # the theory's standard error, as a share of its value

@@ -1,4 +1,4 @@
-# gfa simulate: the blocks that a code of rate ½ loses on a 4 × 4 link, with 1, 4 or many fades
+# gfa simulate: the codewords that a 4 × 4 link loses in slow and in fast fading
 detector: [lmmse, ep]
 mimo: 4x4                 # Rayleigh fading, with 4 receive antennas and 4 users
 modulation: qpsk
@@ -11,6 +11,6 @@ code:
 target_bler: [0.1, 0.01]  # find the Eb/N0 that loses these shares of the blocks
 simulation:
   trials: 20000           # each is one codeword for every user
-  tolerance: 0.1          # stop sooner, once the standard error is 10 % of the block error rate,
-  tolerance_at: last
-  min_ber: 3e-3           # or once the block error rate is surely below this
+  tolerance: 0.1          # stop sooner, once the standard error is 10 % of the block error rate
+  tolerance_at: last      # judge that at the last stage only
+  min_ber: 3e-3           # or stop once the block error rate is surely below this

@@ -27,6 +27,7 @@ def bundled_config(name: str) -> Path:
     wanted = canonical_key(name).replace("_", "-").removesuffix(".yaml")
     if wanted not in configs:
         raise InputError(
-            f"{name}: no such file, nor such a bundled config; {suggestion(wanted, configs)}"
+            f"{name}: there is no such file, and no bundled config of that name; "
+            f"{suggestion(wanted, configs)}"
         )
     return configs[wanted]

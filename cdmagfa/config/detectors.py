@@ -29,7 +29,7 @@ _KEYS = (
 _OF_RULES = TRANSFERS | {SOFT_THRESHOLD.name: SOFT_THRESHOLD}
 _NOT_SPARSE = {
     "zf": "ignores that x is sparse, as lmmse does, and is never better than lmmse",
-    "single-user": "is a bound for symbols; here that part is played by the baseline known-support",
+    "single-user": "is a bound for symbols; a sparse signal's bound is the baseline known-support",
 }
 _Rows = tuple[tuple[float, ...], ...]
 
@@ -135,7 +135,9 @@ def _detector(value: Any) -> Detector:
 def _threshold(given: Mapping[str, Any], transfer: Transfer) -> tuple[float, ...]:
     if transfer != SOFT_THRESHOLD:
         if "threshold" in given:
-            raise Problem("only the transfer soft-threshold has one; remove the key", "threshold")
+            raise Problem(
+                "only the transfer soft-threshold has a threshold; remove the key", "threshold"
+            )
         return ()
     if "threshold" not in given:
         raise Problem("soft-threshold needs a threshold: a number, or a list by stage")

@@ -26,8 +26,9 @@ def detector_name(value: Any) -> str:
         return values.choice(_DETECTORS.get(word, value), names, "detector")
     if not 1 <= (width := int(found[1])) <= limits.PATHS:
         raise Problem(
-            f"K-best keeps 1 to {limits.PATHS} paths, and {width:,} would cost {width / 2:,.0f} "
-            "products with W for each frame; for the exact search, use ml"
+            f"K-best keeps 1 to {limits.PATHS} paths. With {width:,}, each frame would cost as "
+            f"much as {width / 2:,.0f} products of a matrix with a vector; for the exact search, "
+            "use ml"
         )
     return f"{width}-best"
 

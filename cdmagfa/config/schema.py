@@ -95,8 +95,8 @@ def _block_targets(value: Any) -> list[float]:
 def _code_rate(value: Any) -> float:
     if not RATES[0] <= (rate := float(values.ratio(value))) <= RATES[-1]:
         raise Problem(
-            f"the rule for lost blocks was fitted for rates from 1/4 to {RATES[-1]}, and "
-            f"{values.shown(value)} is outside them"
+            "the block error rate comes from a rule that was fitted for rates from 1/4 to "
+            f"{RATES[-1]}, and {values.shown(value)} is outside them"
         )
     return rate
 
@@ -104,8 +104,8 @@ def _code_rate(value: Any) -> float:
 def _code_bits(value: Any) -> int:
     if not LENGTHS[0] <= (bits := values.whole(value)) <= LENGTHS[1]:
         raise Problem(
-            f"the rule for lost blocks was fitted for codewords of {LENGTHS[0]} to {LENGTHS[1]} "
-            f"coded bits, and {values.shown(value)} is outside them"
+            "the block error rate comes from a rule that was fitted for codewords of "
+            f"{LENGTHS[0]} to {LENGTHS[1]} coded bits, and {values.shown(value)} is outside them"
         )
     return int(bits)
 
@@ -125,8 +125,8 @@ def _optional_sweep(parse: Callable[[Any], float], read: Reader = values.decimal
 def _pilots(value: Any) -> float:
     if values.ratio(value) < 1:
         raise Problem(
-            "it is the pilot symbols over K, and with fewer pilots than users their channels "
-            "cannot be told apart; give at least 1"
+            "this is the number of pilot symbols per user. With fewer pilots than users, their "
+            "channels cannot be told apart; give at least 1"
         )
     return values.number(values.ratio(value), 1, limits.PILOTS)
 
@@ -161,7 +161,10 @@ def _methods(value: Any) -> list[str]:
 def _folder_name(value: Any) -> str:
     name = values.label(value)
     if re.search(r"[/\\:]|^[.~]", name):
-        raise Problem("it names a folder in results/, so leave out / \\ : and a leading . or ~")
+        raise Problem(
+            "the name is used for a folder in results/, so it cannot contain /, \\ or :, or "
+            "start with . or ~"
+        )
     return name
 
 

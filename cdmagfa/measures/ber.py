@@ -116,9 +116,9 @@ class BitErrorRate(Measure[ErrorCounts]):
         if not any(rate.allows_for_failure for rate in self.intervals(tally, trial)[stages]):
             return ""
         return (
-            "the frames differ so widely that a rare one may fail, which these trials cannot "
-            "count well. Then ber and ber_se may be too low, and ber_high allows for it; run "
-            "more trials"
+            "the frames differ so widely that a rare one may fail badly, and this run is too "
+            "short to count such frames well. So ber and ber_se may be too low; quote the upper "
+            "bound ber_high, or run more trials"
         )
 
     def z_score(self, simulated: Row, predicted: float, predicted_error: float) -> float:

@@ -12,8 +12,8 @@ from cdmagfa.measures.scales import ByScale, LossCurve
 from cdmagfa.model.arrays import Array
 
 _OUT_OF_RANGE = (
-    "the best scale of the LLRs lies beyond those that were tried, so the GMI is only a lower "
-    "bound. If an earlier release stored this work, run it again"
+    "the GMI is only a lower bound, because the best factor on the LLRs lies outside the range "
+    "that was tried. If an earlier release stored this work, run it again"
 )
 
 

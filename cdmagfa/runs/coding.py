@@ -44,8 +44,11 @@ def check_groups(config: Config) -> list[str]:
         return ["by_user groups the users by their amplitude here, and not by the file's column"]
     if config.by_user and not (by_amplitude or config.channels):
         return [
-            "by_user has no groups to tell apart, since all these users are alike on average, and "
-            "writes no users.csv. Groups come from users.amplitude.values, or from the columns of "
-            "your own channels"
+            (
+                "by_user has no groups to tell apart, since all these users are alike on "
+                "average, so users.csv is not written. To get groups, set "
+                "users.amplitude.values, or give your own channels, whose columns are then the "
+                "groups"
+            )
         ]
     return []

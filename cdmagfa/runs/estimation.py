@@ -18,8 +18,9 @@ def with_estimation(config: Config, draft: Draft) -> Config:
     if not config.users.model().equal_power:
         raise draft.refuse(
             ("users", "amplitude"),
-            f"with {given[0]}, fading would be a part of the channel that is estimated, and that "
-            "estimator is not covered. Leave it out, or put it into the matrices of a file",
+            f"with {given[0]}, the receiver would have to estimate the users' unequal amplitudes "
+            "too, and that estimator is not covered. Leave the amplitudes out, or put them into "
+            "the matrices of a file",
         )
     if config.channels:
         return config
@@ -27,7 +28,7 @@ def with_estimation(config: Config, draft: Draft) -> Config:
         raise draft.refuse(
             ("simulation", "spreading"),
             f"{settings.spreading} chips are codes, which a receiver knows and need not estimate. "
-            f"With {given[0]}, take gaussian entries or a file",
+            f"With {given[0]}, set simulation.spreading to gaussian, or give your own channels",
         )
     simulation = settings.model_copy(update={"spreading": "gaussian"})
     return config.model_copy(update={"simulation": simulation})

@@ -66,7 +66,9 @@ def _check_without(config: Config, draft: Draft) -> None:
             problem = f"{detector.name} recovers a sparse signal, and not symbols; {advice}"
             raise draft.refuse(("detector",), problem)
     if config.penalty:
-        problem = f"it is λ of ista and fista, for a sparse signal; {advice}"
+        problem = (
+            f"penalty is the weight λ of ista and fista, which recover a sparse signal; {advice}"
+        )
         raise draft.refuse(("penalty",), problem)
 
 
@@ -86,7 +88,10 @@ def _check_keys(config: Config, draft: Draft) -> None:
         ),
         ("users", "amplitude"): (not users.equal_power, "every non-zero has the variance 1"),
         ("users", "p_plus"): (users.p_plus != 0.5, "the non-zeros have the mean 0"),
-        ("users", "known"): (not users.known, "the algorithms always know the law of x"),
+        ("users", "known"): (
+            not users.known,
+            "the algorithms are always told how x is distributed",
+        ),
         ("estimation",): (config.estimation.pilots or config.estimation.error_db, _KNOWN_MATRIX),
         ("channels", "estimate"): (channels and channels.estimate, _KNOWN_MATRIX),
         ("code",): (config.code.rate, _NO_BITS),
@@ -116,5 +121,8 @@ def _check_rules(config: Config, detectors: list[Detector], draft: Draft) -> Non
             raise draft.refuse(("theory", "method"), f"{problem}; add gfa")
         has_spectrum = config.channels or isinstance(config.channel(0), RandomChannel)
         if rule.uses_largest_eigenvalue and not has_spectrum:
-            problem = f"the step of {name} needs the largest eigenvalue, which is not known for it"
+            problem = (
+                f"the step of {name} needs the largest eigenvalue of SᵀS, which is not known for "
+                "this kind of matrix"
+            )
             raise draft.refuse(("simulation", "spreading"), problem)

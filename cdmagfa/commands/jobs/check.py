@@ -65,7 +65,12 @@ class CheckJob(TableJob):
             if off := [stage for stage in stages if stage.gap > _OFF]:
                 misses.append(max(off, key=lambda stage: stage.gap))
             elif predicted and not (stages and all(stage.is_near for stage in stages)):
-                why = "counts too few errors to tell" if stages else "is out of reach"
+                if not stages:
+                    why = "is out of reach"
+                elif job.point.measure is BER:
+                    why = "counts too few errors to tell"
+                else:
+                    why = "gives too wide an interval to tell"
                 warnings.append(f"{job.point}: the theory is unchecked, since a simulation {why}")
         if misses:
             worst = max(misses, key=lambda stage: stage.gap)

@@ -54,7 +54,10 @@ class DynamicThresholdJob(PointJob):
         ]
         brackets = [result["bracket"] for result in work.gather(units)]
         if not all(brackets):
-            why = f"the best state is reached in {self.horizon} stages at each load tried, up to 16"
+            why = (
+                f"the detector reaches its best state within {self.horizon} stages at every load "
+                "tried, up to 16"
+            )
             return Finished([], [f"{self.point}: no dynamic threshold; {why}."])
         loads = [(low + high) / 2 for low, high in brackets]
         centre, margin = statistics.fmean(loads), max(high - low for low, high in brackets) / 2
@@ -85,9 +88,12 @@ class StabilityThresholdJob(OneUnitJob):
         if result["bracket"]:
             return Finished([_row(self.point, self.test, *result["bracket"])])
         if self.point.system.rule.transfer == SIGN:
-            why = "hard decisions fail that test at every load"
+            why = "hard decisions fail that test of stability at every load"
         else:
-            why = "the best state passes that test wherever it exists, up to a load of 1e6"
+            why = (
+                "the best state passes that test of stability wherever it exists, up to a load "
+                "of 1e6"
+            )
         return Finished([], [f"{self.point}: no {self.test} threshold; {why}."])
 
 

@@ -94,8 +94,8 @@ class SearchJob(TableJob):
         dropped = [start["dropped"] for start in starts if "dropped" in start]
         if len(dropped) == len(starts):
             raise NumericalError(
-                f"every start diverged ({dropped[0]}); try fewer stages, the transfer tanh, or "
-                "more design.starts"
+                f"every start diverged ({dropped[0]}); try fewer stages, design.transfer: tanh, "
+                "or more design.starts"
             )
         kept = sorted((each for each in starts if "score" in each), key=lambda each: each["score"])
         (detector,) = parse_detectors(kept[0]["rule"])
@@ -103,7 +103,12 @@ class SearchJob(TableJob):
         notes = []
         if len(kept) > 1:
             spread = math.exp(kept[-1]["score"] - kept[0]["score"])
-            notes = [f"Best of {len(kept)} starts; the worst had {spread:.3g} times its BER."]
+            notes = [
+                (
+                    f"Best of {len(kept)} starts of the search; the worst start's rule had "
+                    f"{spread:.3g} times this rule's BER."
+                )
+            ]
         count = f"{len(dropped)} of {len(starts)} starts"
         warnings = [f"{count} diverged, and were dropped ({dropped[0]})"] if dropped else []
         rows = coefficient_rows(detector.rule, [point.columns() for point in self.points])

@@ -149,8 +149,9 @@ class GfaJob(PointJob):
             name = f"after {count} of {size}{round_.suffix}, {goal}"
             following = work.choose(name, partial(next_round, round_, errors))
             warning = (
-                f"{self}: stopped at the cap of {size * count:,} samples, above theory.tolerance "
-                f"{self.tolerance:g} where the column converged is false; raise theory.max_samples"
+                f"{self}: the theory stopped at the cap of {size * count:,} samples, before its "
+                f"standard error met theory.tolerance {self.tolerance:g}. In theory.csv the "
+                "column converged is false for those stages; raise theory.max_samples"
             )
             capped = not following and errors.max() > self.tolerance
             yield Sampled(replicates, size * count, [warning] if capped else [])
@@ -182,9 +183,12 @@ class GfaJob(PointJob):
             return []
         groups = " and ".join(map(str, sorted(rough)))
         return [
-            f"{self}: in users.csv the BER of group {groups} is only rough. At some stages its "
-            f"standard error is over {limit:.0%} of it, or no error was sampled. theory.tolerance "
-            "holds for the mean over all users; lower it to sample more"
+            (
+                f"{self}: in users.csv the BER of group {groups} is only rough. At some stages "
+                f"its standard error is over {limit:.0%} of the BER, or no error was sampled. "
+                "theory.tolerance applies only to the mean over all users; lower it to get more "
+                "samples"
+            )
         ]
 
     def _rows(self, sampled: Sampled, least_error: float) -> list[Json]:

@@ -66,9 +66,9 @@ class LimitJob(SimulationJob):
         doubts = [convention_warning(tally, trial, self.finite.system)]
         if max(errors) > tolerance:
             doubts.append(
-                f"its limit did not reach theory.tolerance {tolerance:g} where the column "
-                "converged is false, since errors are too rare there; raise theory.max_samples, "
-                "or the tolerance"
+                f"its large-system prediction did not reach theory.tolerance {tolerance:g} at the "
+                "stages where the column converged is false. That needs more samples, as when "
+                "errors are rare; raise theory.max_samples, or the tolerance"
             )
         tables = {name: list(map(_as_theory, own)) for name, own in found.tables.items()}
         warnings = [f"{self}: {doubt}" for doubt in doubts if doubt]

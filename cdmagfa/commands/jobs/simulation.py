@@ -255,8 +255,9 @@ class SimulationJob(PointJob):
         notes, doubts = [], self._doubts(tally, trial, measures, end)
         if end.get("floor"):
             notes.append(
-                f"A point below simulation.min_ber {self.goal.floor:g} stopped at that "
-                f"floor; its {self.goal.measure.name}_high is a bound."
+                f"A point that was surely below simulation.min_ber {self.goal.floor:g} stopped at "
+                "that floor. For such a point, quote the upper bound "
+                f"{self.goal.measure.name}_high."
             )
         warnings = [f"{self}: {warning}" for warning in (*warnings, *doubts) if warning]
         tables = {"users": self._group_rows(tally, trial, shared)} if GROUPS in tally.parts else {}
