@@ -30,13 +30,8 @@ def with_own_detectors(command: Command, config: Config, draft: Draft) -> Config
     if not all(rule.function for rule in rules):
         raise draft.refuse(("detector",), NO_CODE)
     if config.sparsity and any(rule.returns == "llrs" for rule in rules):
-        raise draft.refuse(
-            ("detector",),
-            (
-                "a sparse signal has no bits, so your function must return its estimate of x, and "
-                "not LLRs"
-            ),
-        )
+        problem = "a sparse signal has no bits, so return the estimate of x, and not LLRs"
+        raise draft.refuse(("detector",), problem)
     sizes = [(beta, chips) for beta, size in config.loads for chips in config.sizes_for(size)]
     is_large = command.simulates and any(is_too_large_to_write_out(*size) for size in sizes)
     if config.channels or not (command.predicts or is_large):

@@ -88,10 +88,7 @@ def _check_keys(config: Config, draft: Draft) -> None:
         ),
         ("users", "amplitude"): (not users.equal_power, "every non-zero has the variance 1"),
         ("users", "p_plus"): (users.p_plus != 0.5, "the non-zeros have the mean 0"),
-        ("users", "known"): (
-            not users.known,
-            "the algorithms are always told how x is distributed",
-        ),
+        ("users", "known"): (not users.known, "the algorithms always know how x is distributed"),
         ("estimation",): (config.estimation.pilots or config.estimation.error_db, _KNOWN_MATRIX),
         ("channels", "estimate"): (channels and channels.estimate, _KNOWN_MATRIX),
         ("code",): (config.code.rate, _NO_BITS),

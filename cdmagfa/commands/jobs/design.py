@@ -103,12 +103,7 @@ class SearchJob(TableJob):
         notes = []
         if len(kept) > 1:
             spread = math.exp(kept[-1]["score"] - kept[0]["score"])
-            notes = [
-                (
-                    f"Best of {len(kept)} starts of the search; the worst start's rule had "
-                    f"{spread:.3g} times this rule's BER."
-                )
-            ]
+            notes = [f"Best of {len(kept)} starts; the worst had {spread:.3g} times its BER."]
         count = f"{len(dropped)} of {len(starts)} starts"
         warnings = [f"{count} diverged, and were dropped ({dropped[0]})"] if dropped else []
         rows = coefficient_rows(detector.rule, [point.columns() for point in self.points])

@@ -150,7 +150,7 @@ class GfaJob(PointJob):
             following = work.choose(name, partial(next_round, round_, errors))
             warning = (
                 f"{self}: the theory stopped at the cap of {size * count:,} samples, before its "
-                f"standard error met theory.tolerance {self.tolerance:g}. In theory.csv the "
+                f"standard error met theory.tolerance {self.tolerance:g}. The "
                 "column converged is false for those stages; raise theory.max_samples"
             )
             capped = not following and errors.max() > self.tolerance

@@ -134,15 +134,8 @@ class FromBaselineJob(PointJob):
         name, (baselines,) = self.point.measure.name, work.need(baselines_job(self.point))
         found = {row["detector"]: row[name] for row in baselines.rows}
         if (value := found.get(self.point.system.rule.baseline)) is None:
-            return Finished(
-                [],
-                [
-                    (
-                        f"{self.point.detector} has no prediction, since the matrix's columns are "
-                        "linearly dependent, so that it cannot be inverted."
-                    )
-                ],
-            )
+            why = "the matrix's columns are linearly dependent"
+            return Finished([], [f"{self.point.detector} has no prediction, since {why}."])
         row = self.point.columns() | {"method": "baseline", name: value, f"{name}_se": 0.0}
         row |= {"overlap": None, "samples": None, "converged": True}
         row |= _baseline_gmis(self.point, work).get(self.point.system.rule.baseline, {})
