@@ -18,7 +18,7 @@ def with_estimation(config: Config, draft: Draft) -> Config:
     if not config.users.model().equal_power:
         raise draft.refuse(
             ("users", "amplitude"),
-            f"with {given[0]}, the receiver would have to estimate the users' unequal amplitudes "
+            f"with {given[0]}, the receiver would have to estimate the users' fading amplitudes "
             "too, and that estimator is not covered. Leave the amplitudes out, or put them into "
             "the matrices of a file",
         )

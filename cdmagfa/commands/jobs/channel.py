@@ -135,9 +135,9 @@ class ChannelJob(PointJob):
         notes = []
         if (unknown := np.isnan(mean["G"]).any(axis=1)).any():
             notes.append(
-                f"{self.point}: the noise's covariance Σ is singular, so the sample does not "
-                "determine the response G or the reaction Γ. They are NaN in channel.npz from "
-                f"stage {unknown.argmax()} on."
+                f"{self.point}: the noise's covariance Σ is singular, so the response G and the "
+                "reaction Γ are undetermined (NaN in channel.npz) "
+                f"from stage {unknown.argmax()} on."
             )
         return Finished(rows, notes, sampled.warnings, arrays)
 
