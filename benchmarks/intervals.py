@@ -1,7 +1,7 @@
 """How often the simulation's 95 % interval holds the true BER, where a few frames fail.
 
 Each system is simulated once, on many frames, and their mean is taken as the truth. Runs are then
-drawn from those frames. docs/methods.md holds the current output.
+drawn from those frames. docs/methods.md gives the range of its output.
 """
 
 from dataclasses import replace

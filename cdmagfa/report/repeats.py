@@ -31,7 +31,8 @@ def _together(points: list[str]) -> str:
         levels.setdefault(rest, []).extend(filter(_LEVEL.fullmatch, own))
     by_levels: dict[str, list[str]] = {}
     for rest, found in levels.items():
-        by_levels.setdefault(_as_one(found), []).append(rest)
+        name = rest or ("the default" if len(levels) > 1 else "")  # such as a known channel
+        by_levels.setdefault(_as_one(found), []).append(name)
     listed = [
         " at ".join(filter(None, (" and ".join(rests[:_MOST_LISTED]) + _more(rests, " "), where)))
         for where, rests in by_levels.items()

@@ -10,6 +10,8 @@ from cdmagfa.storage.records import BY_PRODUCT
 _JOB_BYTES = 20_000
 _UNIT_BYTES = 600
 """Its entry in the index, and in its job's finished value. The result itself is in a file."""
+_MOST_UNITS = 10**6
+"""Weeks of work for a core. A longer run may still start, since it can be stopped and resumed."""
 _ROW_BYTES = 6_000
 """As its job gives it, in its table, in the summary or a plot, and as text."""
 _BASELINE_ROWS = 5
@@ -17,7 +19,8 @@ _BASELINE_ROWS = 5
 
 def result_bytes(plan: Plan, needs: Estimate) -> int:
     rows = sum(_rows(job, plan.config) for job in plan.jobs)
-    return len(plan.jobs) * _JOB_BYTES + needs.certain_units * _UNIT_BYTES + rows * _ROW_BYTES
+    units = min(needs.certain_units, _MOST_UNITS)
+    return len(plan.jobs) * _JOB_BYTES + units * _UNIT_BYTES + rows * _ROW_BYTES
 
 
 def _rows(job: TableJob, config: Config) -> int:

@@ -1,7 +1,7 @@
 """Two detectors to copy from. docs/own-detector.md explains them.
 
     gfa compare --detector my_detectors.py:gauss_seidel,my_detectors.py:damped_amp,lmmse,ep \\
-        --mimo 64x32 --modulation qpsk --snr-db 2:2:8 --trials 2000
+        --mimo 64x32 --modulation qpsk --snr-db 2:2:8 --trials 2000 --set theory.tolerance=0.05
 """
 
 from collections.abc import Iterator

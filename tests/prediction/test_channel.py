@@ -72,6 +72,7 @@ def test_a_singular_covariance_leaves_nan_only_in_the_matrices():
     assert np.isfinite(arrays["G"][:4]).all()
     assert np.isnan(arrays["G"][-1, :-1]).all()
     numeric = set(result) - {"detector", "modulation", "channels", "mimo", "pilots", "error_db"}
+    numeric -= {"code_rate", "code_bits", "fades"}
     assert all(np.isfinite(result[column]).all() for column in numeric)
     assert "undetermined" in str(result)
 

@@ -35,7 +35,7 @@ class _WithinReach(Stopping):
         assert self.tolerance
         errors = self.measure.relative_errors(tally, trial, self.stages)
         needed = (tally.trials * (error / self.tolerance) ** 2 for error in errors)
-        frames = max(each if each <= 2 * self.most else _FRAMES_IF_HOPELESS for each in needed)
+        frames = max(each if each <= 1.25 * self.most else _FRAMES_IF_HOPELESS for each in needed)
         return frames / tally.trials
 
     def reason(self, tally: Tally, trial: Trial) -> str:

@@ -109,7 +109,7 @@ class Point:
             row["mimo"] or (system.beta and f"beta {system.beta:g}"),
             f"{self.ebn0_db:g} dB" if self.snr_db is None else f"SNR {self.snr_db:g} dB",
             system.channel.correlation and f"correlation {system.channel.correlation:g}",
-            self.code and not self.code.fades_fast and f"fades {self.code.fades}",
+            self.code and f"fades {'many' if self.code.fades_fast else self.code.fades}",
             system.sigma2 != system.noise and f"sigma2 {self.sigma2:g}",
             *(
                 f"{key} {row[key]:g}"
