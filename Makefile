@@ -9,8 +9,11 @@ GALLERY := quickstart/compare partial-pic/compare finite-size/extrapolation deco
   coded-link/compare_gmi_vs_ebn0 pilots/compare_gmi_vs_ebn0 slow-fading/simulate_bler_vs_ebn0 \
   compressed-sensing/compare
 OWN := docs/examples/my_detectors.py
+TUTORIAL := ber/simulate_vs_snr own/simulate_vs_snr weak/simulate_by_user \
+  coded/simulate_bler_vs_snr pic/compare
+tutorial_blocks = sed -n '/^```$(1)$$/,/^```$$/{/^```/!p;}' docs/tutorial.md
 
-.PHONY: figures gallery test lint bench install
+.PHONY: figures gallery tutorial test lint bench install
 
 figures: $(VENV)/.installed
 	for figure in $(FIGURES); do $(BIN)/gfa compare $$figure --check || exit; done
@@ -37,6 +40,21 @@ gallery: $(VENV)/.installed-dev
 	  --mimo 64x32 --modulation qpsk --snr-db 2:2:8 --trials 2000 --set theory.tolerance=0.03 \
 	  --out results/own-detector --quiet
 	cp results/own-detector/compare_vs_snr.png docs/gallery/own-detector.png
+
+# Runs the tutorial's own commands to redraw its pictures, and refreshes the notebook's outputs.
+tutorial: export PATH := $(abspath $(BIN)):$(PATH)
+tutorial: $(VENV)/.installed-dev
+	rm -rf results/tutorial && mkdir results/tutorial
+	$(call tutorial_blocks,python) > results/tutorial/mine.py
+	$(call tutorial_blocks,bash) | (cd results/tutorial && sh -ev)
+	for entry in $(TUTORIAL); do \
+	  cp results/tutorial/$$entry.png docs/tutorial/$${entry%%/*}.png || exit; \
+	done
+	$(BIN)/gfa plot results/tutorial/ber --paper --no-title --format png
+	cp results/tutorial/ber/simulate_vs_snr.png docs/tutorial/paper.png
+	$(BIN)/python -c "import nbclient, nbformat; book = nbformat.read('docs/notebook.ipynb', 4); \
+	  nbclient.execute(book, 'results/tutorial', record_timing=False); \
+	  nbformat.write(book, 'docs/notebook.ipynb')"
 
 install: $(VENV)/.installed
 

@@ -1,5 +1,6 @@
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +14,7 @@ from cdmagfa.config.schema import SECTIONS, Config
 from cdmagfa.runs.plan import load_config
 
 PAGES = {page.name: page for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+NOTEBOOK = ROOT / "docs" / "notebook.ipynb"
 ENVIRONMENT = os.environ | {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 }
@@ -27,13 +29,63 @@ def run(*command, **variables):
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("page", ["README.md", "config.md"])
-def test_the_shell_examples_run(page):
-    (script,) = blocks(page, "bash")
+def run_here(gfa, script, plot):
+    """Run a script of gfa commands in this process, which saves a start-up for each."""
+    printed = ""
+    for line in script.replace("\\\n", "").splitlines():
+        command, _, file = line.partition(" > ")
+        program, *words = shlex.split(command, comments=True)
+        assert program == "gfa"
+        if words[0] in COMMANDS:
+            words += ["--jobs", "1"] if plot else ["--jobs", "1", "--no-plot"]
+        output = gfa(shlex.join(words)).output
+        if file:
+            Path(file.split()[0]).write_text(output, "utf-8")
+        printed += output
+    return printed
+
+
+def fixed_text(output):
+    """The output without its numbers and their layout, which may differ between processors."""
+    output = re.sub(r"(?m)^\w+ run: .* units after .*$", "", output)  # A slow run's progress.
+    output = re.sub(r"[~<+-]?\d[\d.,]*(e[+-]\d+)?", "#", output)
+    return " ".join(word for word in output.split() if word.strip("-"))
+
+
+def anchors(page):
+    """The anchors that GitHub gives to a page's headings."""
+    prose = re.sub(r"(?ms)^```.*?^```", "", page.read_text("utf-8"))
+    headings = re.findall(r"(?m)^#+ (.*)", prose)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_the_shell_examples_of_the_config_page_run():
+    (script,) = blocks("config.md", "bash")
     run("bash", "-ec", script)
 
 
-@pytest.mark.parametrize("page", ["api.md", "architecture.md", "channels.md"])
+def test_the_recipes_of_the_readme_run(gfa):
+    run_here(gfa, "".join(blocks("README.md", "bash")), plot=False)
+    assert Path("ber/simulate_vs_snr.pdf").exists()
+
+
+def test_the_tutorial_runs_and_prints_what_it_shows(gfa):
+    (detector,) = blocks("tutorial.md", "python")
+    Path("mine.py").write_text(detector, "utf-8")
+    _, *steps = re.split(r"(?m)^```bash\n", PAGES["tutorial.md"].read_text("utf-8"))
+    assert steps
+    for step in steps:
+        script, _, rest = step.partition("```")
+        pasted = "".join(re.findall(r"(?ms)^```text\n(.*?)^```", rest))
+        # Plots take half of the time, so they are drawn only where the pasted output lists them.
+        printed = run_here(gfa, script, plot="wrote" in pasted)
+        assert fixed_text(pasted) in fixed_text(printed), printed
+
+
+@pytest.mark.parametrize(
+    "page",
+    ["README.md", "api.md", "architecture.md", "channels.md", "own-detector.md", "sparse.md"],
+)
 def test_the_python_examples_run(page):
     assert blocks(page, "python")
     run(sys.executable, "-c", "\n".join(blocks(page, "python")))
@@ -57,9 +109,9 @@ def test_the_config_examples_load_and_show_every_default():
         Path("example.yaml").write_text(text, "utf-8")
         configs.append(load_config("compare", "example.yaml").config)
     required = {"name": "example", "detector": ["hard-pic", "soft-pic"], "beta": 0.5, "ebn0_db": 8}
-    assert configs[0] == load_config("compare", required).config
+    assert configs[-1] == load_config("compare", required).config
     for section in (Config, *SECTIONS.values()):
-        assert all(f"{key}:" in blocks("config.md", "yaml")[0] for key in section.model_fields)
+        assert all(f"{key}:" in blocks("config.md", "yaml")[-1] for key in section.model_fields)
 
 
 def test_every_column_is_documented():
@@ -70,10 +122,20 @@ def test_every_column_is_documented():
     )
 
 
-@pytest.mark.parametrize("page", PAGES.values(), ids=PAGES)
-def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
-        assert (page.parent / target).exists()
+@pytest.mark.parametrize("page", [*PAGES.values(), NOTEBOOK], ids=lambda page: page.name)
+def test_links_lead_to_real_files_and_headings(page):
+    broken = []
+    for link in re.findall(r"""(?:\]\(|<img src=")(?!http)([^)"]+)""", page.read_text("utf-8")):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    assert not broken
+
+
+def test_the_readme_lists_every_page():
+    manual = PAGES["README.md"].read_text("utf-8").partition("## Manual")[2]
+    assert {*re.findall(r"\(docs/([\w.-]+)\)", manual), "README.md"} == {*PAGES, NOTEBOOK.name}
 
 
 def test_the_gallery_has_every_bundled_config_under_its_command():
