@@ -150,7 +150,7 @@ def transmit(link: Link, ebn0_db: float, scale: float, codewords: int) -> tuple[
             np.matvec(S, x) + normals(noise, len(x), antennas),
             noise + beta * error / (1 + error),
         )
-        stages = {"stages": 9 if link.detector in ("ep", "oamp") else 0}
+        stages = {"stages": 9 if link.detector == "ep" else 0}
         llrs = cdmagfa.detect(known, y, sigma2=belief, **link.settings | stages).llrs[-1]
         by_user = llrs.reshape(-1, vectors, users, per_symbol).swapaxes(1, 2).reshape(AT_ONCE, -1)
         found.append(decode(decoder, scale * by_user, message, sent))
@@ -183,7 +183,7 @@ def check() -> None:
 
 def gmi() -> None:
     row("link", "from the GMI", "the decoder", "`llr_scale`", "the decoder without it")
-    names, targets = ("lmmse", "oamp", "ep", "4-best", "64-best"), {0.5: 0.58, 0.75: 0.82}
+    names, targets = ("lmmse", "ep", "4-best", "64-best"), {0.5: 0.58, 0.75: 0.82}
     for size, name, rate in product(("urban", "16x16", "64x32"), names, targets):
         link = Link(size, name, "16-qam", 1536, rate)
         result = cdmagfa.simulate(
