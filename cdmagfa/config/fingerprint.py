@@ -5,14 +5,17 @@ refer to. Paths, addresses and the order of sets are left out, so that two machi
 Installed libraries count only by their names.
 """
 
+import dis
 import hashlib
 import inspect
 import linecache
 import sys
-from collections.abc import Iterator, Mapping
+from collections import deque
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from functools import lru_cache, partial
-from pathlib import PurePath
+from importlib.util import find_spec
+from pathlib import Path, PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -66,7 +69,7 @@ class _Walk:
         elif isinstance(value, ModuleType):
             yield value.__name__
         elif isinstance(value, PurePath):
-            yield value.name
+            yield value.name if value.is_absolute() else value.as_posix()
         elif isinstance(value, MethodType):
             yield from map(self.text, (value.__func__, value.__self__))
         elif isinstance(value, partial):
@@ -75,14 +78,19 @@ class _Walk:
             yield self.text(value.fget)
         elif hasattr(type(value), "__array__") and (numbers := _numbers(value)):
             yield numbers
-        elif isinstance(value, set | frozenset):
+        elif isinstance(value, set | frozenset | Mapping | list | tuple | deque):
+            yield from self._container(value)
+        else:
+            yield from self._object(value)
+
+    def _container(self, value: Collection[object]) -> Iterator[str]:
+        yield self.text(type(value))  # A subclass may have methods of the user's.
+        if isinstance(value, set | frozenset):
             yield from sorted(map(self.text, value))
         elif isinstance(value, Mapping):
             yield from sorted(self.text(key) + self.text(item) for key, item in value.items())
-        elif isinstance(value, list | tuple):
-            yield from map(self.text, value)
         else:
-            yield from self._object(value)
+            yield from map(self.text, value)
 
     def _is_own(self, module: str | None, file: str | None) -> bool:
         return module == self._home or not is_library(file or "")
@@ -101,6 +109,10 @@ class _Walk:
         yield from (_code_text(code), self.text(held))
         names = sorted({name for each in _nested(code) for name in each.co_names})
         yield from self._named(function.__globals__, names, ())
+        defaults = *(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()
+        for value in (*defaults, *held):
+            yield from self._inside(value, names, ())
+        yield from _imported_files(code)
 
     def _named(
         self, scope: Mapping[str, Any], names: list[str], within: tuple[ModuleType, ...]
@@ -109,10 +121,17 @@ class _Walk:
         for name in names:
             if name not in scope or name in ("__file__", "__name__"):
                 continue
-            yield name + self.text(value := scope[name])
-            is_file = isinstance(value, ModuleType) and getattr(value, "__file__", None)
-            if is_file and value not in within and self._is_own(value.__name__, value.__file__):
-                yield from self._named(vars(value), names, (*within, value))
+            yield name + self.text(scope[name])
+            yield from self._inside(scope[name], names, within)
+
+    def _inside(
+        self, value: object, names: list[str], within: tuple[ModuleType, ...]
+    ) -> Iterator[str]:
+        """The values of these names in it, if it is a module of the user's."""
+        if not isinstance(value, ModuleType) or value in within:
+            return
+        if (file := getattr(value, "__file__", None)) and self._is_own(value.__name__, file):
+            yield from self._named(vars(value), names, (*within, value))
 
     def _class(self, kind: type) -> Iterator[str]:
         yield kind.__qualname__
@@ -140,7 +159,23 @@ class _Walk:
         except Exception:
             yield self.text(getattr(value, "__dict__", None))
         else:
-            yield self.text(state if isinstance(state, str) else state[1:3])
+            if isinstance(state, str):  # It goes by a name, as a compiled function does.
+                yield f"{getattr(value, '__module__', '')}.{state}"
+            else:
+                yield self.text(state[1:3])
+
+
+def _imported_files(code: CodeType) -> Iterator[str]:
+    """The whole text of the user's modules that it imports only once it is called."""
+    steps = (step for each in _nested(code) for step in dis.get_instructions(each))
+    for name in sorted({step.argval for step in steps if step.opname == "IMPORT_NAME"}):
+        with suppress(Exception):  # If the import fails, the function's own call reports it.
+            # Finding a submodule imports its package, which a library is spared.
+            package = find_spec(name.partition(".")[0])
+            if package and is_library(package.origin or ""):
+                continue
+            if (found := find_spec(name)) and found.has_location and found.origin:
+                yield Path(found.origin).read_text(encoding="utf-8")
 
 
 def _numbers(value: Any) -> str:

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import partial
+from types import MethodType
 from typing import Any
 
 from cdmagfa.config import values
@@ -39,6 +40,12 @@ class Marked:
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self.__wrapped__(*arguments, **keywords)
+
+    def __get__(self, owner: object, kind: type | None = None) -> "Marked":
+        """A method that is marked still gets its `self`."""
+        if owner is None or not inspect.isfunction(self.__wrapped__):
+            return self
+        return Marked(MethodType(self.__wrapped__, owner), self.marks)
 
 
 def _layers(function: Any) -> list[Any]:
@@ -87,7 +94,9 @@ def own_detector(function: Callable[..., object]) -> tuple[str, OwnDetector]:
     """With its name."""
     if isinstance(function, type):
         raise Problem(f"{function.__name__} is a class; give an object of it, or a function")
+    # An object's marks may be on its `forward` or `__call__`.
     layers = _layers(function)
+    layers += _layers(_body(layers[-1]))
     marks = next((layer.marks for layer in layers if isinstance(layer, Marked)), Marks())
     rule = OwnDetector(
         SIGN,

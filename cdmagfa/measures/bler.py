@@ -101,7 +101,7 @@ def _rate_and_effect(
         *(curve.known(x)[nodes] for x in (means, squares)),
     )
     if rates.max() <= _LEAST or rates.min() >= _MOST:
-        return float(np.round(rates[1])), 1.0
+        return float(np.round(rates[1])), 0.0
     losses = curve.means[nodes] - curve.loss_at(octave)
     terms = np.column_stack([np.ones(3), losses, octaves - octave])
     probit = np.linalg.lstsq(terms, _probit(rates), rcond=1e-6)[0][0]

@@ -10,7 +10,9 @@ from cdmagfa.measures.ber import BER
 from cdmagfa.measures.intervals import TAIL, Interval, Trial, over_replicates, student
 from cdmagfa.measures.scales import ByScale, LossCurve
 from cdmagfa.model.arrays import Array
+from cdmagfa.model.information import is_flat
 
+_INFORMATIVE_BER = 0.4
 _OUT_OF_RANGE = (
     "the GMI is only a lower bound, because the best factor on the LLRs lies outside the range "
     "that was tried. If an earlier release stored this work, run it again"
@@ -86,7 +88,13 @@ class MutualInformation(Measure[ByScale]):
 
     def warning(self, tally: Tally, trial: Trial, stages: slice) -> str:
         sums = self.sums(tally)
-        return _OUT_OF_RANGE if _cut_off(sums.values[0] / tally.trials, sums.shifts) else ""
+        means, rates = sums.values[0] / tally.trials, BER.intervals(tally, trial)
+        # LLRs that are near 0 at every scale are too small, if their signs are mostly right.
+        too_small = any(
+            is_flat(losses) and rate.high < _INFORMATIVE_BER
+            for losses, rate in zip(means, rates, strict=False)
+        )
+        return _OUT_OF_RANGE if too_small or _cut_off(means, sums.shifts) else ""
 
     def level(self, value: float) -> float:
         return super().level((1 - value) / 2)

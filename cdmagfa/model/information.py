@@ -65,6 +65,11 @@ def decays(agreements: list[Array]) -> Iterator[list[Array]]:
             yield list(map(mul, wholes, halves))
 
 
+def is_flat(mean_losses: Array) -> bool:
+    """Whether even the largest scale leaves the LLRs near 0."""
+    return bool(np.abs(mean_losses - 1).max() < _FLAT)
+
+
 def window_for(losses_at: Callable[[int], Array]) -> int:
     """The shift at which the scales surround the best one. `losses_at` gives a shift's mean losses.
 
@@ -75,7 +80,7 @@ def window_for(losses_at: Callable[[int], Array]) -> int:
     while shift not in tried and abs(shift) <= _FARTHEST_SHIFT:
         tried.add(shift)
         curve = losses_at(shift)
-        if np.abs(curve - 1).max() < _FLAT:  # Even the largest scale leaves the LLRs near 0.
+        if is_flat(curve):
             knee = OCTAVES[-1]
         else:
             knee = OCTAVES[np.argmax(curve <= curve.min() + _NEAR_LEAST * abs(1 - curve.min()))]

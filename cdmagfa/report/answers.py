@@ -114,6 +114,8 @@ def _worst_group(measure: Measure, curves: list[list[Row]]) -> str:
     ranked = [curve for curve in ranked if curve[1:] and curve[0][measure.name]]
     if not ranked:
         return ""
+    # Where even the worst is only a bound, the order of the groups is mostly chance.
+    ranked = [curve for curve in ranked if not measure.is_bound(curve[0])] or ranked
     ((group, count),) = Counter(curve[0]["group"] for curve in ranked).most_common(1)
     own = [curve for curve in ranked if curve[0]["group"] == group]
     first = own[0][0]

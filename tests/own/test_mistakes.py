@@ -13,6 +13,7 @@ from support.own import lmmse, lmmse_llrs, matched_filter
 
 import cdmagfa
 from cdmagfa.config.fingerprint import fingerprint
+from cdmagfa.config.functions import with_functions
 from cdmagfa.engine import backends
 
 SYSTEM = {"mimo": "8x2", "modulation": "16-qam", "snr_db": 10, "stages": 2, "trials": 64, "jobs": 1}
@@ -150,6 +151,56 @@ def test_the_values_that_a_function_holds_are_part_of_its_name():
 
     same, again, other = ([*map(fingerprint, variants(x))] for x in (1.0, 1 + 2e-16, 1.001))
     assert same == again and len({*same, *other}) == 8
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "def mine(S, y, sigma2):\n    import own_helper\n    return own_helper.gain() * y",
+        "def mine(S, y, sigma2):\n    from own_helper import gain\n    return gain() * y",
+        "import own_helper\ndef mine(S, y, sigma2, tools=own_helper): return tools.gain() * y",
+        "class Net(dict):\n    def __call__(self, S, y, sigma2): return VALUE * y\nmine = Net()",
+        "import collections\nq = collections.deque([VALUE])\ndef mine(S, y, sigma2): return q[0]",
+        "import pathlib\nfile = pathlib.Path('runVALUE/w.npy')\ndef mine(S, y, s): return file",
+        "import cmath, math\nf = [0, math.tanh, cmath.tanh][VALUE]\ndef mine(S, y, s): return f(y)",
+    ],
+)
+def test_an_edit_is_seen_wherever_the_function_keeps_it(source, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def named(value):
+        Path("mine.py").write_text(source.replace("VALUE", value))
+        Path("own_helper.py").write_text(f"def gain(): return {value}")
+        found = fingerprint(*with_functions("mine.py:mine"))
+        sys.modules.pop("own_helper", None)
+        return found
+
+    assert named("1") == named("1") != named("2")
+
+
+def test_a_method_can_be_marked():
+    class Network:
+        @cdmagfa.detector(name="net", returns="llrs", batched=True)
+        def forward(self, S, y, sigma2, points):
+            return lmmse_llrs(S, y, sigma2, points)
+
+        def __call__(self, *arguments, **keywords):
+            return self.forward(*arguments, **keywords)
+
+    expected = cdmagfa.simulate(detector=lmmse_llrs, gmi=True, **SYSTEM).gmi
+    for detector in (Network(), Network().forward):
+        result = cdmagfa.simulate(detector=detector, gmi=True, **SYSTEM)
+        assert set(result.detector) == {"net"} and (result.gmi == expected).all()
+
+
+def test_llrs_that_are_too_small_for_every_scale_are_warned_of():
+    @cdmagfa.detector(returns="llrs", batched=True)
+    def tiny(S, y, sigma2, points):
+        return 1e-60 * lmmse_llrs(S, y, sigma2, points)
+
+    with pytest.warns(UserWarning, match="only a lower bound"):
+        cdmagfa.simulate(detector=tiny, gmi=True, **SYSTEM)
 
 
 def test_a_change_that_cannot_be_seen_stops_a_resumed_run_until_there_is_a_new_version():

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import cdmagfa
-from cdmagfa.measures import BER, GMI, NMSE
+from cdmagfa.measures import BER, BLER, GMI, NMSE
 from cdmagfa.report import numbers
+from cdmagfa.report.answers import _worst_group
 from cdmagfa.report.naming import channel_words
 from cdmagfa.report.repeats import said_once
 
@@ -78,6 +79,15 @@ def test_one_point_says_what_share_is_lost_and_who_is_worst_off():
     result = cdmagfa.simulate(ebn0_db=6, code=CODE, users=users, by_user=True, trials=60, **LINK)
     assert f"With lmmse, the link loses {100 * result.bler[0]:.3g} % of the blocks" in str(result)
     assert "The worst off is group 1, with amplitude 1." in str(result)
+
+
+def test_points_that_are_only_bounds_do_not_choose_the_worst_group():
+    def curve(*rates):
+        limits = {"bler_low": 0.0, "bler_high": 0.5, "amplitude": None}
+        return [limits | {"group": group, "bler": rate} for group, rate in enumerate(rates)]
+
+    curves = [curve(0.1, 0.3), curve(1e-20, 1e-30), curve(1e-50, 1e-60)]
+    assert "column 1" in _worst_group(BLER, curves)
 
 
 def test_your_detector_is_set_against_the_best_built_in_one():
