@@ -1,17 +1,16 @@
 """The arrays that `detect` is given: their types and shapes."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
+from cdmagfa.config.values import Unchecked
 from cdmagfa.engine.resources import allotted_memory, format_bytes
 from cdmagfa.errors import InputError
 from cdmagfa.matrix_files.variables import with_complex_type
-from cdmagfa.model.arrays import Array
+from cdmagfa.model.arrays import Array, Matrix
 
 
-def numbers(values: Any, name: str) -> Array:
+def numbers(values: Unchecked, name: str) -> Array:
     """A dense array in double precision."""
     return finite(in_double(_as_given(values, name)), name)
 
@@ -20,12 +19,12 @@ def in_double(array: Array) -> Array:
     return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
 
 
-def one_value(value: Any) -> Any:
+def one_value(value: Unchecked) -> Unchecked:
     """MATLAB's numbers are 1 × 1 arrays."""
     return np.asarray(value).item() if getattr(value, "size", None) == 1 else value
 
 
-def _as_given(values: Any, name: str) -> Array:
+def _as_given(values: Unchecked, name: str) -> Array:
     if isinstance(values, list | tuple) and any(map(sparse.issparse, values)):
         values = [numbers(each, name) for each in values]
     try:
@@ -45,7 +44,7 @@ def finite(array: Array, name: str) -> Array:
     return array
 
 
-def code_matrix(values: Any) -> Any:
+def code_matrix(values: Unchecked) -> Matrix:
     """S. A sparse one stays sparse, and a stack keeps its type, since it may be large.
 
     Its norms show whether it is finite.
@@ -58,7 +57,7 @@ def code_matrix(values: Any) -> Any:
     return sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
 
 
-def received_frames(values: Any, shape: tuple[int, ...]) -> tuple[Array, bool]:
+def received_frames(values: Unchecked, shape: tuple[int, ...]) -> tuple[Array, bool]:
     """y with one row per frame, and whether the caller has an axis for frames."""
     given = received = numbers(values, "y")
     if len(shape) in (2, 3) and given.ndim:
@@ -73,7 +72,7 @@ def received_frames(values: Any, shape: tuple[int, ...]) -> tuple[Array, bool]:
     )
 
 
-def known_amplitudes(values: Any, frames: int, users: int) -> Array:
+def known_amplitudes(values: Unchecked, frames: int, users: int) -> Array:
     known = numbers(values, "amplitudes")
     known = known.ravel() if known.shape in ((1, users), (users, 1)) else known
     shaped = known.shape in ((users,), (frames, users)) and not np.iscomplexobj(known)
@@ -85,14 +84,14 @@ def known_amplitudes(values: Any, frames: int, users: int) -> Array:
     return known
 
 
-def as_real_system(matrix: Any, received: Array) -> tuple[Any, Array]:
+def as_real_system(matrix: Matrix, received: Array) -> tuple[Matrix, Array]:
     """Real symbols on complex chips: the real parts of S and y, above the imaginary ones."""
     parts = [matrix.real, matrix.imag]
     stacked = sparse.vstack(parts, "csr") if sparse.issparse(matrix) else np.concatenate(parts, -2)
     return stacked, np.hstack([received.real, received.imag])
 
 
-def whitened(covariance: Any, matrix: Any, received: Array) -> tuple[Array, Array]:
+def whitened(covariance: Unchecked, matrix: Matrix, received: Array) -> tuple[Array, Array]:
     """S and y in a basis where the noise is white, of variance 1."""
     given, (frames, chips) = numbers(covariance, "noise_covariance"), received.shape
     matrix = matrix.toarray() if sparse.issparse(matrix) else matrix

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,9 +17,9 @@ from cdmagfa.config import limits
 from cdmagfa.config.detectors import Detector, parse_detectors
 from cdmagfa.config.load import Draft
 from cdmagfa.config.names import modulation_name
-from cdmagfa.config.values import Problem, is_word
+from cdmagfa.config.values import Problem, Unchecked, is_word
 from cdmagfa.errors import InputError
-from cdmagfa.model.arrays import Array
+from cdmagfa.model.arrays import Array, Matrix
 from cdmagfa.model.constellations import BPSK, CONSTELLATIONS, Constellation
 from cdmagfa.model.detectors import GenericRule
 from cdmagfa.model.own_detector import OwnDetector
@@ -64,7 +63,7 @@ class Detection:
 def detect(
     S: ArrayLike,
     y: ArrayLike,
-    detector: str | Mapping[str, Any] = "bp",
+    detector: str | Mapping[str, Unchecked] = "bp",
     *,
     ebn0_db: float | None = None,
     sigma2: float | None = None,
@@ -73,7 +72,7 @@ def detect(
     p_plus: float = 0.5,
     modulation: str = "bpsk",
     noise_covariance: ArrayLike | None = None,
-    ep: Mapping[str, Any] | None = None,
+    ep: Mapping[str, Unchecked] | None = None,
     sparsity: float | None = None,
     penalty: float | None = None,
     nonzero_variance: float | None = None,
@@ -167,7 +166,7 @@ def detect(
     return Detection(bits, estimates, fields, llrs, residual.reshape(shape), misfit.reshape(shape))
 
 
-def _one_detector(detector: str | Mapping[str, Any]) -> Detector:
+def _one_detector(detector: str | Mapping[str, Unchecked]) -> Detector:
     try:
         found, *others = parse_detectors(detector)
     except Problem as problem:
@@ -191,7 +190,7 @@ def _refuse_for_sparse(names: list[str]) -> None:
 
 
 def _detect_sparse(
-    matrix: Any,
+    matrix: Matrix,
     received: Array,
     detector: Detector,
     stages: int | None,
@@ -232,7 +231,9 @@ def _constellation(modulation: str) -> Constellation:
         raise InputError(f"modulation: {problem}") from None
 
 
-def _point(settings: dict[str, Any], ebn0_db: Any, sigma2: Any, scale: float) -> tuple[Point, int]:
+def _point(
+    settings: dict[str, Unchecked], ebn0_db: Unchecked, sigma2: Unchecked, scale: float
+) -> tuple[Point, int]:
     if ebn0_db is None and (sigma2 is None or is_word(sigma2, "matched")):
         raise InputError("give the noise, as ebn0_db or sigma2, or as noise_covariance")
     if sigma2 is not None and scale != 1:
@@ -271,7 +272,7 @@ def _responses(system: System, amplitudes: Array, stages: int) -> tuple[float, .
     return responses(system, stages) if equal else responses_for(system, amplitudes, stages)
 
 
-def _doubts(point: Point, unit: Any, stages: int, by_default: bool) -> Iterator[str]:
+def _doubts(point: Point, unit: Matrix, stages: int, by_default: bool) -> Iterator[str]:
     """What is known to go wrong before any frame is looked at."""
     rule, (chips, users) = point.system.rule, unit.shape[-2:]
     if rule.reaction == "cancelled":

@@ -15,6 +15,7 @@ from cdmagfa.api.results import Result
 from cdmagfa.commands import COMMANDS
 from cdmagfa.commands.base import Command
 from cdmagfa.config.load import Source, keyword_overrides, parse_jobs
+from cdmagfa.config.values import Unchecked
 from cdmagfa.engine.runner import Listener
 from cdmagfa.errors import RunError
 from cdmagfa.runs.plan import Plan, load_config
@@ -24,8 +25,8 @@ from cdmagfa.runs.unused import unused_settings
 Number = float | str
 """Text may be a ratio such as "3/4", or have a unit, as in "8 dB"."""
 Sweep = Number | Iterable[Number | None] | Mapping[str, Number]
-Section = Mapping[str, Any] | None
-Detector = str | Mapping[str, Any] | Callable[..., object]
+Section = Mapping[str, Unchecked] | None
+Detector = str | Mapping[str, Unchecked] | Callable[..., object]
 Folder = str | os.PathLike[str] | None
 
 _WIDTH = 96
@@ -91,7 +92,7 @@ class Experiment:
         force: bool = False,
         jobs: int | None = None,
         client: object = None,
-        **settings: Any,
+        **settings: Unchecked,
     ) -> Result:
         """Every key of a config is a keyword, which wins over the config's own value. A sweep is
         a number, a list, or a range such as "0:2:10", and the run covers every combination.

@@ -4,7 +4,6 @@ S is one matrix, dense or sparse, or a dense stack with the frame as its first a
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +11,7 @@ from scipy.special import chdtr, chdtrc, stdtr
 
 from cdmagfa.api.arguments import finite, in_double
 from cdmagfa.errors import InputError
-from cdmagfa.model.arrays import Array
+from cdmagfa.model.arrays import Array, Matrix
 
 _BY_CHANCE = 1e-6
 _LARGE_MEAN = 0.1
@@ -22,7 +21,7 @@ _IN_CACHE = 1 << 15
 _COLUMNS_SAMPLED, _FRAMES_SAMPLED = 256, 64
 
 
-def column_norms(matrix: Any) -> Array:
+def column_norms(matrix: Matrix) -> Array:
     """[matrix, user]."""
     if matrix.ndim == 2:
         squares = np.atleast_2d((abs(matrix) ** 2).sum(axis=0))
@@ -45,7 +44,7 @@ def _energies(stack: Array) -> Array:
     )
 
 
-def unit_sample(matrix: Any, norms: Array) -> Any:
+def unit_sample(matrix: Matrix, norms: Array) -> Matrix:
     """S with unit columns; of a stack, frames from all over it."""
     if sparse.issparse(matrix):
         return matrix @ sparse.diags_array(1 / norms[0])
@@ -53,7 +52,7 @@ def unit_sample(matrix: Any, norms: Array) -> Any:
     return matrix / norms if matrix.ndim == 2 else matrix[::step] / norms[::step, None]
 
 
-def check_mean(unit: Any) -> None:
+def check_mean(unit: Matrix) -> None:
     """A mean that all columns share makes one huge eigenvalue of SᵀS, which no detector expects."""
     chips, users = unit.shape[-2:]
     means = np.ravel(unit.sum(axis=unit.ndim - 2)) / math.sqrt(chips)
@@ -73,7 +72,7 @@ def check_mean(unit: Any) -> None:
         )
 
 
-def unusual_interference(unit: Any) -> float | None:
+def unusual_interference(unit: Matrix) -> float | None:
     """The columns' mean square correlation over a random code's 1/N, if that is far from 1."""
     chips, users = unit.shape[-2:]
     columns = np.linspace(0, users - 1, min(users, _COLUMNS_SAMPLED)).astype(int)

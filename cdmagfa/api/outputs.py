@@ -4,7 +4,7 @@ import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_info
@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info
 from cdmagfa.api.arguments import in_double
 from cdmagfa.api.misfit import Fit
 from cdmagfa.engine.resources import allotted_cores
-from cdmagfa.model.arrays import Array, library_of
+from cdmagfa.model.arrays import Array, Matrix, library_of
 from cdmagfa.model.iteration import check_finite
 from cdmagfa.model.reception import Detected, KnownCodes, Reception
 from cdmagfa.model.system import System
@@ -99,7 +99,7 @@ class Detecting:
             weighted_doubt=(powers * doubt).sum(axis=1),
         )
 
-    def run(self, matrix: Any, received: Array, amplitudes: Array | None) -> tuple[Outputs, Fit]:
+    def run(self, matrix: Matrix, received: Array, amplitudes: Array | None) -> tuple[Outputs, Fit]:
         rule, constellation = self.system.rule, self.system.constellation
         frames, chips = received.shape
         dimensions, bits = constellation.dimensions, constellation.bits * constellation.dimensions
@@ -149,7 +149,7 @@ class Detecting:
             list((pool.map if threads > 1 else map)(detect_from, range(step, frames, step)))
         return outputs, Fit(*fit.T)
 
-    def _suits_lanes(self, matrix: Any, frames: int, each_inverts: bool) -> bool:
+    def _suits_lanes(self, matrix: Matrix, frames: int, each_inverts: bool) -> bool:
         rule, (chips, users) = self.system.rule, matrix.shape[-2:]
         order = self.system.constellation.dimensions * users
         inverses = rule.cost(self.stages).vector_inverses

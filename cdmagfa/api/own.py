@@ -11,6 +11,7 @@ from cdmagfa.commands.jobs.simulation import simulation_jobs
 from cdmagfa.config import values
 from cdmagfa.config.load import Source, keyword_overrides
 from cdmagfa.config.own_detectors import Marked, Marks
+from cdmagfa.config.values import Unchecked
 from cdmagfa.engine.resources import allotted_memory, format_bytes
 from cdmagfa.engine.work import stream
 from cdmagfa.errors import InputError
@@ -93,7 +94,7 @@ class Frames(NamedTuple):
     """The variance of the noise, as a detector is told it."""
 
 
-def frames(config: Source = None, **settings: Any) -> Frames:
+def frames(config: Source = None, **settings: Unchecked) -> Frames:
     """Draw frames to train or debug a detector on. No simulation ever uses the same ones.
 
     It takes a config and keywords as `simulate` does, for one system and one noise level:

@@ -11,9 +11,9 @@ from cdmagfa.api.arguments import check_memory, in_double, one_value
 from cdmagfa.api.matrix import column_norms
 from cdmagfa.config import limits, values
 from cdmagfa.config.detectors import Detector, for_sparse_signal
-from cdmagfa.config.values import Problem
+from cdmagfa.config.values import Problem, Unchecked
 from cdmagfa.errors import InputError
-from cdmagfa.model.arrays import Array
+from cdmagfa.model.arrays import Array, Matrix
 from cdmagfa.model.channels import RandomChannel
 from cdmagfa.model.detectors import GenericRule
 from cdmagfa.model.iteration import check_finite
@@ -41,7 +41,7 @@ class Settings(NamedTuple):
     sigma2: float | None
 
     def checked(self) -> "Settings":
-        def parsed(name: str, value: Any) -> float | None:
+        def parsed(name: str, value: Unchecked) -> float | None:
             try:
                 if value is not None and name == "sparsity":
                     return values.number(value, *limits.SPARSITY, "%")
@@ -89,7 +89,7 @@ def sparse_detector(detector: Detector, settings: Settings) -> Detector:
 
 
 def recover(
-    detector: Detector, matrix: Any, received: Array, stages: int, settings: Settings
+    detector: Detector, matrix: Matrix, received: Array, stages: int, settings: Settings
 ) -> Recovered:
     """The model's columns have a mean square norm of 1, and its non-zeros the variance 1."""
     try:
@@ -144,10 +144,10 @@ def _in_model_units(
     return replace(rule, **own)
 
 
-def _largest_eigenvalue(matrix: Any, norms: Array) -> float:
+def _largest_eigenvalue(matrix: Matrix, norms: Array) -> float:
     """Of W with unit columns, over all the matrices."""
 
-    def largest(own: Any, scales: Array) -> float:
+    def largest(own: Matrix, scales: Array) -> float:
         unit = own * scales
         if min(unit.shape) > _SMALL_SIDE:
             start = np.random.default_rng(0).standard_normal(min(unit.shape))

@@ -4,13 +4,15 @@ import os
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import yaml
 
 from cdmagfa.api.mapping import ReadOnlyDict
 from cdmagfa.api.selection import matching, some_of
+from cdmagfa.config.values import Unchecked
+from cdmagfa.engine.work import Json
 from cdmagfa.model.arrays import Array
 from cdmagfa.report.summary import html_table
 from cdmagfa.report.tables import Layout, Row
@@ -55,7 +57,7 @@ class Table(ReadOnlyDict):
     def _repr_html_(self) -> str:
         return html_table(list(self), self._rows)
 
-    def select(self, **wanted: Any) -> "Table":
+    def select(self, **wanted: Unchecked) -> "Table":
         """The rows with these values, such as `select(detector="bp", method="gfa")`."""
         keep = np.ones(len(self._rows), bool)
         for column, value in wanted.items():
@@ -104,10 +106,10 @@ class Result(Table):
         """Every table by name, such as "simulate" and "theory" after `compare`."""
         self.arrays: dict[str, Array] = outcome.arrays
         """The contents of channel.npz; empty for the other commands."""
-        self.config: dict[str, Any] = outcome.plan.config.resolved()
+        self.config: Json = outcome.plan.config.resolved()
 
     @property
-    def rule(self) -> dict[str, Any]:
+    def rule(self) -> Json:
         """What `design` found, as a mapping that any `detector` argument takes."""
         if "design.yaml" not in self._outcome.files:
             raise AttributeError("only the result of a design has a rule")

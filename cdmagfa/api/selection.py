@@ -2,17 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
 from cdmagfa.config import values
 from cdmagfa.config.names import detector_name, modulation_name
 from cdmagfa.config.sizes import parse_sizes
+from cdmagfa.config.values import Unchecked
 from cdmagfa.model.arrays import Array
 from cdmagfa.report.tables import ESTIMATION, is_matched
 
-_READERS: dict[str, Callable[[Any], Any]] = {
+_READERS: dict[str, Callable[[Unchecked], Unchecked]] = {
     "detector": detector_name,
     "modulation": modulation_name,
     "beta": values.ratio,
@@ -25,7 +25,7 @@ _READERS: dict[str, Callable[[Any], Any]] = {
 _MOST_LISTED = 8
 
 
-def matching(table: Mapping[str, Array], column: str, wanted: Any) -> Array:
+def matching(table: Mapping[str, Array], column: str, wanted: Unchecked) -> Array:
     found = table[column]
     if column == "sigma2" and values.is_word(wanted, "matched"):
         columns = {key: np.where(x == x, x, None) for key, x in table.items()}  # type: ignore[call-overload]

@@ -9,6 +9,7 @@ from cdmagfa import commands
 from cdmagfa.cli import glossary
 from cdmagfa.cli.options import option_groups
 from cdmagfa.commands.base import Command
+from cdmagfa.config.values import Unchecked
 from cdmagfa.errors import InputError
 
 _CONFIG = (
@@ -18,7 +19,7 @@ _CONFIG = (
 _NAME_WIDTH = 26
 
 
-def complete_config(context: Any, parameter: Any, start: str) -> list[Any]:
+def complete_config(context: click.Context, parameter: click.Parameter, start: str) -> list[Any]:
     from click.shell_completion import CompletionItem
 
     from cdmagfa.config.bundled import bundled_configs
@@ -41,7 +42,7 @@ class _Experiment(click.Command):
             help="\n\n".join(filter(None, text)),
         )
 
-    def _run(self, **given: Any) -> None:
+    def _run(self, **given: Unchecked) -> None:
         from cdmagfa.cli.request import Request, run_request
 
         keyed = [(option, given.pop(str(option.name))) for option in self._options if option.key]

@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from cdmagfa.config.values import Unchecked
 from cdmagfa.report.tables import Layout, Tables
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ class Command(ABC):
     example: ClassVar[str]
     """One or more command lines."""
 
-    defaults: ClassVar[Mapping[str, Any]] = {}
+    defaults: ClassVar[Mapping[str, Unchecked]] = {}
     """Config keys whose default is the command's own."""
     takes_load: ClassVar[bool] = True
     simulates: ClassVar[bool] = False

@@ -1,16 +1,15 @@
 """The `users.amplitude` key."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from cdmagfa.config import limits, values
-from cdmagfa.config.values import Problem, inside
+from cdmagfa.config.values import Problem, Unchecked, inside
 from cdmagfa.model.users import AmplitudeLaw, Discrete, Lognormal, Rician
 
 _FORMS = "constant, rayleigh, {rician: K}, {lognormal_db: S} or {values: [..], weights: [..]}"
 
 
-def parse_amplitude(value: Any) -> AmplitudeLaw:
+def parse_amplitude(value: Unchecked) -> AmplitudeLaw:
     if values.is_word(value, "constant"):
         return Discrete()
     if values.is_word(value, "rayleigh"):
@@ -35,22 +34,22 @@ def parse_amplitude(value: Any) -> AmplitudeLaw:
     return Discrete(levels, weights) if len(occurring) > 1 else Discrete()
 
 
-def _rician_factor(value: Any) -> float:
+def _rician_factor(value: Unchecked) -> float:
     return values.number(value, 0, limits.RICIAN_FACTOR)
 
 
-def _deviation(value: Any) -> float:
+def _deviation(value: Unchecked) -> float:
     return values.number(value, 0, limits.LOGNORMAL_DB, "db")
 
 
-def _non_negative(value: Any) -> tuple[float, ...]:
-    def entry(item: Any) -> float:
+def _non_negative(value: Unchecked) -> tuple[float, ...]:
+    def entry(item: Unchecked) -> float:
         return 0.0 if values.decimal(item) == 0 else values.positive(item, 1e9)
 
     return tuple(values.listed(value, entry, limits.AMPLITUDE_LEVELS))
 
 
-def write_amplitude(law: AmplitudeLaw) -> Any:
+def write_amplitude(law: AmplitudeLaw) -> Unchecked:
     if isinstance(law, Rician):
         return {"rician": law.factor} if law.factor else "rayleigh"
     if isinstance(law, Lognormal):

@@ -3,10 +3,9 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from cdmagfa.config import values
-from cdmagfa.config.values import Problem, T, inside
+from cdmagfa.config.values import Problem, T, Unchecked, inside
 from cdmagfa.model.matrix_set import MatrixSet
 
 AXES = ("frame", "chip", "user", "part")
@@ -17,7 +16,7 @@ _CONTENT = ("digest", "shape", "is_complex", "equal_norms")
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    source: Any
+    source: Unchecked
     """A file's name, or an array. None in the record of a run on an array."""
     variable: tuple[str, ...] = ()
     """One name, or those of the real and imaginary parts."""
@@ -30,7 +29,7 @@ class Channels:
     estimate: "Channels | None" = None
     """Where the receiver's estimates are. They become part of `content`."""
 
-    def to_config(self) -> dict[str, Any]:
+    def to_config(self) -> dict[str, Unchecked]:
         written = self._place() | {"power_control": self.power_control}
         if self.estimate:
             written["estimate"] = self.estimate._place()
@@ -40,22 +39,22 @@ class Channels:
             written["content"] = found | {"shape": list(found["shape"]), "reading": self.reading}
         return written
 
-    def _place(self) -> dict[str, Any]:
+    def _place(self) -> dict[str, Unchecked]:
         names = {key: list(getattr(self, key)) for key in _PLACE[1:] if getattr(self, key)}
         return {"file": self.source if isinstance(self.source, str) else None, **names}
 
 
-def as_mapping(value: Any) -> Any:
+def as_mapping(value: Unchecked) -> Unchecked:
     """A bare file or array is the `file`."""
     is_mapping = isinstance(value, Mapping) and not hasattr(value, "toarray")
     return value if is_mapping or value is None else {"file": value}
 
 
-def parse_channels(value: Any, is_estimate: bool = False) -> Channels:
+def parse_channels(value: Unchecked, is_estimate: bool = False) -> Channels:
     keys = _PLACE if is_estimate else (*_PLACE, "power_control", "estimate", "content")
     given = values.fields(as_mapping(value), keys)
 
-    def parsed(key: str, parse: Callable[[Any], T]) -> T | None:
+    def parsed(key: str, parse: Callable[[Unchecked], T]) -> T | None:
         return None if given.get(key) is None else inside(key, parse, given[key])
 
     if "file" not in given:
@@ -68,8 +67,8 @@ def parse_channels(value: Any, is_estimate: bool = False) -> Channels:
     return Channels(source, variable, axes, control, content, reading, estimate)
 
 
-def _axes(value: Any) -> tuple[str, ...]:
-    def axis(name: Any) -> str:
+def _axes(value: Unchecked) -> tuple[str, ...]:
+    def axis(name: Unchecked) -> str:
         word = values.canonical_key(name).removesuffix("s")
         return values.choice(_ALIASES.get(word, word), AXES, "axis")
 
@@ -82,10 +81,10 @@ def _axes(value: Any) -> tuple[str, ...]:
     return names
 
 
-def _content(value: Any) -> tuple[MatrixSet, str]:
+def _content(value: Unchecked) -> tuple[MatrixSet, str]:
     try:
         count, chips, users = map(int, value["shape"])
-        known: dict[str, Any] = {key: values.truth(value[key]) for key in _CONTENT[2:]}
+        known: dict[str, Unchecked] = {key: values.truth(value[key]) for key in _CONTENT[2:]}
         known |= {"digest": str(value["digest"]), "error_power": float(value.get("error_power", 0))}
         return MatrixSet(shape=(count, chips, users), **known), value["reading"]
     except (LookupError, TypeError, ValueError):

@@ -3,12 +3,11 @@
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from cdmagfa.config import limits, own_detectors, values
 from cdmagfa.config.functions import names_code
 from cdmagfa.config.names import built_in, detector_name
-from cdmagfa.config.values import Problem, inside
+from cdmagfa.config.values import Problem, Unchecked, inside
 from cdmagfa.model.custom_transfer import PREFIX, custom_transfer
 from cdmagfa.model.detectors import BUILT_IN, GenericRule
 from cdmagfa.model.own_detector import OwnDetector
@@ -39,7 +38,7 @@ class Detector:
     name: str
     rule: Receiver
 
-    def to_config(self) -> Any:
+    def to_config(self) -> Unchecked:
         if isinstance(self.rule, OwnDetector):
             return {"name": self.name, "function": own_detectors.to_record(self.rule)}
         if not isinstance(self.rule, GenericRule):
@@ -54,7 +53,7 @@ class Detector:
         } | {key: list(by_stage) for key, by_stage in optional.items() if by_stage}
 
 
-def parse_detectors(value: Any) -> list[Detector]:
+def parse_detectors(value: Unchecked) -> list[Detector]:
     if isinstance(value, str) and "," in value:
         value = value.split(",")
     elif isinstance(value, list):
@@ -82,7 +81,7 @@ def _told_apart(detectors: list[Detector]) -> list[Detector]:
     return renamed
 
 
-def _detector(value: Any) -> Detector:
+def _detector(value: Unchecked) -> Detector:
     if callable(value):
         return Detector(*own_detectors.own_detector(value))
     if names_code(value):
@@ -132,7 +131,7 @@ def _detector(value: Any) -> Detector:
     return Detector(name, rule)
 
 
-def _threshold(given: Mapping[str, Any], transfer: Transfer) -> tuple[float, ...]:
+def _threshold(given: Mapping[str, Unchecked], transfer: Transfer) -> tuple[float, ...]:
     if transfer != SOFT_THRESHOLD:
         if "threshold" in given:
             raise Problem(
@@ -169,7 +168,7 @@ def for_sparse_signal(detector: Detector) -> Detector:
     raise Problem(f"{name} {reason}. For a sparse signal, take one of {', '.join(RECOVERY)}")
 
 
-def _transfer(value: Any, kinks: list[float]) -> Transfer:
+def _transfer(value: Unchecked, kinks: list[float]) -> Transfer:
     if callable(value):
         try:
             return custom_transfer(value, tuple(kinks))
@@ -180,20 +179,20 @@ def _transfer(value: Any, kinks: list[float]) -> Transfer:
     return _OF_RULES[transfer_name(value, _OF_RULES)]
 
 
-def transfer_name(value: Any, known: Collection[str] = TRANSFERS) -> str:
+def transfer_name(value: Unchecked, known: Collection[str] = TRANSFERS) -> str:
     name = "sign" if values.is_word(value, "sgn") else value
     return values.choice(name, known, "transfer function")
 
 
-def _coefficient(value: Any) -> float:
+def _coefficient(value: Unchecked) -> float:
     return values.number(value, -limits.COEFFICIENT, limits.COEFFICIENT)
 
 
-def _by_stage(value: Any) -> list[float]:
+def _by_stage(value: Unchecked) -> list[float]:
     return values.listed(value, _coefficient, limits.STAGES + 1)
 
 
-def _matrix(value: Any) -> _Rows:
+def _matrix(value: Unchecked) -> _Rows:
     """Rows by lag, from a number, a diagonal, or lower-triangular rows."""
     items = values.listed(value, lambda item: item, limits.STAGES + 1)
     if not any(map(values.is_list, items)):
@@ -214,7 +213,7 @@ def _matrix(value: Any) -> _Rows:
     return tuple(rows)
 
 
-def _write_matrix(rows: _Rows) -> list[Any]:
+def _write_matrix(rows: _Rows) -> list[Unchecked]:
     if all(len(row) == 1 for row in rows):
         return [row[0] for row in rows]
     return [[0.0] * (stage + 1 - len(row)) + list(row[::-1]) for stage, row in enumerate(rows)]

@@ -33,7 +33,7 @@ def fingerprint(function: object, *settings: object) -> str:
     return hashlib.sha256(walk.text([function, *settings]).encode()).hexdigest()[:32]
 
 
-def _home_of(function: Any) -> str:
+def _home_of(function: object) -> str:
     """The module that defines it, which is read even if it is installed."""
     while inner := getattr(function, "func", None) or getattr(function, "__wrapped__", None):
         function = inner
@@ -47,7 +47,7 @@ class _Walk:
         self._done: dict[int, tuple[object, str]] = {}
         """Holding a value keeps its id from being used again."""
 
-    def text(self, value: Any) -> str:
+    def text(self, value: object) -> str:
         if isinstance(value, float | complex):  # The last bits differ between CPUs.
             return f"{value:.12g}"
         if isinstance(value, str | bytes | int | range | None):
@@ -61,7 +61,7 @@ class _Walk:
             self._done[id(value)] = value, hashlib.sha256(parts).hexdigest()
         return self._done[id(value)][1]
 
-    def _parts(self, value: Any) -> Iterator[str]:
+    def _parts(self, value: object) -> Iterator[str]:
         if isinstance(value, FunctionType):
             yield from self._function(value)
         elif isinstance(value, type):
@@ -115,7 +115,7 @@ class _Walk:
         yield from _imported_files(code)
 
     def _named(
-        self, scope: Mapping[str, Any], names: list[str], within: tuple[ModuleType, ...]
+        self, scope: Mapping[str, object], names: list[str], within: tuple[ModuleType, ...]
     ) -> Iterator[str]:
         """The values of these names, here and in the user's modules that they lead to."""
         for name in names:

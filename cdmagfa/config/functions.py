@@ -8,10 +8,9 @@ from collections.abc import Callable
 from functools import reduce
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 from cdmagfa.config import values
-from cdmagfa.config.values import Problem
+from cdmagfa.config.values import Problem, Unchecked
 from cdmagfa.user_code import where_it_failed
 
 
@@ -19,7 +18,7 @@ def names_code(value: object) -> bool:
     return isinstance(value, str) and (":" in value or value.strip().endswith(".py"))
 
 
-def with_functions(value: Any) -> Any:
+def with_functions(value: Unchecked) -> Unchecked:
     """A value of `detector`, with the functions that it names in place of their names."""
     items = list(value) if values.is_list(value) else [value]
     if not any(map(names_code, items)):
@@ -28,7 +27,7 @@ def with_functions(value: Any) -> Any:
     return [_function(part.strip()) if names_code(part) else part for part in parts]
 
 
-def _split(item: Any) -> list[Any]:
+def _split(item: Unchecked) -> list[Unchecked]:
     """At commas, unless those are in the name of a file."""
     if not isinstance(item, str):
         return [item]

@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from pydantic import ValidationError
 
@@ -16,11 +15,11 @@ from cdmagfa.config.channels import as_mapping
 from cdmagfa.config.functions import with_functions
 from cdmagfa.config.schema import SECTIONS, Config
 from cdmagfa.config.text import read_text
-from cdmagfa.config.values import Location, Problem, canonical_key, count
+from cdmagfa.config.values import Location, Problem, Unchecked, canonical_key, count
 from cdmagfa.config.yaml_reader import YamlError, parse_yaml
 from cdmagfa.errors import InputError
 
-Source = str | os.PathLike[str] | Mapping[str, Any] | None
+Source = str | os.PathLike[str] | Mapping[str, Unchecked] | None
 
 _LONGEST_FOLDER = 120
 _SHORT_KEYS = {"chips": "simulation.chips", "trials": "simulation.trials", "code_rate": "code.rate"}
@@ -31,7 +30,7 @@ _OTHER_NOISE: dict[Location, str] = {("snr_db",): "ebn0_db", ("ebn0_db",): "snr_
 @dataclass(frozen=True)
 class Override:
     key: str
-    value: Any
+    value: Unchecked
     origin: str
     """Where the user gave it, such as "--beta"."""
 
@@ -54,13 +53,13 @@ def option_override(key: str, text: str, origin: str) -> Override:
         raise InputError(_message(origin, (key, *error.location), str(error))) from error
 
 
-def keyword_overrides(settings: Mapping[str, Any]) -> list[Override]:
+def keyword_overrides(settings: Mapping[str, Unchecked]) -> list[Override]:
     """From Python's keywords. Like options, a few stand for keys within a section."""
     keywords = sorted(settings, key=_SHORT_KEYS.__contains__)  # Those win over their section.
     return [Override(_SHORT_KEYS.get(key, key), settings[key], "") for key in keywords]
 
 
-def _with_functions(override: Override) -> Any:
+def _with_functions(override: Override) -> Unchecked:
     """Only the command line and Python give overrides, so a config file never runs code."""
     try:
         return with_functions(override.value)
@@ -79,9 +78,9 @@ class Draft:
     """Unchecked settings, and where each came from."""
 
     def __init__(
-        self, source: Source, overrides: Iterable[Override], defaults: Mapping[str, Any]
+        self, source: Source, overrides: Iterable[Override], defaults: Mapping[str, Unchecked]
     ) -> None:
-        self.settings: dict[str, Any] = {"name": "run"}
+        self.settings: dict[str, Unchecked] = {"name": "run"}
         self.overridden: list[Location] = []
         self._origins: dict[Location, str] = {(): ""}
         if isinstance(source, Mapping):
@@ -133,7 +132,7 @@ class Draft:
                 holder = {**place, "file": located(file, folder)}
             self.settings = _with_value(self.settings, location, holder)
 
-    def assign(self, location: Location, value: Any, origin: str) -> None:
+    def assign(self, location: Location, value: Unchecked, origin: str) -> None:
         if len(location) == 1 and location[0] in SECTIONS and isinstance(value, Mapping):
             for key, item in value.items():
                 self.assign((*location, canonical_key(key)), item, origin)
@@ -182,7 +181,7 @@ class Draft:
         return config
 
 
-def _with_value(tree: Any, location: Location, value: Any) -> Any:
+def _with_value(tree: Unchecked, location: Location, value: Unchecked) -> Unchecked:
     """A copy with one value replaced; the caller's own mappings are never changed."""
     if not location:
         return value
@@ -217,7 +216,7 @@ def folder_name(config: Config, overridden: list[Location]) -> str:
     return f"{config.name}_{_safe(suffix)}"[:_LONGEST_FOLDER] + f"_{digest}"
 
 
-def parse_jobs(value: Any, origin: str) -> int | None:
+def parse_jobs(value: Unchecked, origin: str) -> int | None:
     try:
         return None if value is None else count(value, 1, limits.JOBS)
     except Problem as problem:

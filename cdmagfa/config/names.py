@@ -1,10 +1,9 @@
 """The names of built-in detectors and modulations, in all the spellings that people use."""
 
 import re
-from typing import Any
 
 from cdmagfa.config import limits, values
-from cdmagfa.config.values import Problem
+from cdmagfa.config.values import Problem, Unchecked
 from cdmagfa.model.constellations import CONSTELLATIONS
 from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.model.receiver import Receiver
@@ -19,7 +18,7 @@ _WIDTHS = {"sic": 1, "k-best": 16}
 _MODULATIONS = {"2pam": "bpsk", "2psk": "bpsk", "4qam": "qpsk", "4psk": "qpsk"}
 
 
-def detector_name(value: Any) -> str:
+def detector_name(value: Unchecked) -> str:
     word = values.canonical_key(value)
     if not (found := re.fullmatch(r"(\d{1,30})_?best", word)):
         names = dict.fromkeys([*BUILT_IN, *_WIDTHS, *RECOVERY])
@@ -40,7 +39,7 @@ def built_in(name: str) -> Receiver:
     return KBest(SIGN, _WIDTHS.get(name) or int(name.removesuffix("-best")))
 
 
-def modulation_name(value: Any) -> str:
+def modulation_name(value: Unchecked) -> str:
     covered = f"the modulations covered are {', '.join(CONSTELLATIONS)}"
     if value is None:
         raise Problem(f"it is empty; {covered}")

@@ -9,7 +9,7 @@ from typing import Any
 
 from cdmagfa.config import values
 from cdmagfa.config.fingerprint import fingerprint
-from cdmagfa.config.values import Problem
+from cdmagfa.config.values import Problem, Unchecked
 from cdmagfa.model.own_detector import OPTIONAL_ARGUMENTS, OwnDetector, Returns
 from cdmagfa.model.transfer import SIGN
 
@@ -33,12 +33,12 @@ class Marks:
 class Marked:
     """The function, which can still be called as it was, and its marks."""
 
-    def __init__(self, function: Callable[..., Any], marks: Marks) -> None:
+    def __init__(self, function: Callable[..., object], marks: Marks) -> None:
         self.__wrapped__, self.marks = function, marks
         self.__name__, self.__doc__ = _default_name(function), function.__doc__
         self.__module__ = getattr(function, "__module__", "")
 
-    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+    def __call__(self, *arguments: object, **keywords: object) -> object:
         return self.__wrapped__(*arguments, **keywords)
 
     def __get__(self, owner: object, kind: type | None = None) -> "Marked":
@@ -72,7 +72,7 @@ def _body(function: Any) -> Any:
     return getattr(function, "forward", function.__call__)
 
 
-def _optional_arguments(function: Any) -> tuple[str, ...]:
+def _optional_arguments(function: Callable[..., object]) -> tuple[str, ...]:
     try:
         signature = inspect.signature(_body(function))
     except (TypeError, ValueError):  # A compiled function may not tell.
@@ -119,11 +119,11 @@ def told_apart(name: str, rule: OwnDetector, count: int) -> str:
     return f"{name} (own)" if count == 1 else f"{name} (own {count})"
 
 
-def to_record(rule: OwnDetector) -> dict[str, Any]:
+def to_record(rule: OwnDetector) -> dict[str, Unchecked]:
     return {key: getattr(rule, key) for key in _RECORDED} | {"arguments": list(rule.arguments)}
 
 
-def from_record(record: Mapping[str, Any]) -> OwnDetector:
+def from_record(record: Mapping[str, Unchecked]) -> OwnDetector:
     try:
         kept = {key: record[key] for key in _RECORDED}
         kept["arguments"] = tuple(kept["arguments"])

@@ -16,7 +16,7 @@ from cdmagfa.config.detectors import Detector, parse_detectors, transfer_name
 from cdmagfa.config.names import modulation_name
 from cdmagfa.config.sizes import Size, parse_sizes
 from cdmagfa.config.sweeps import Reader, sweep
-from cdmagfa.config.values import Problem
+from cdmagfa.config.values import Problem, Unchecked
 from cdmagfa.model.channels import SPREADINGS, Channel, StackedRayleigh
 from cdmagfa.model.code import LENGTHS, RATES, Code
 from cdmagfa.model.constellations import BPSK, CONSTELLATIONS, Constellation
@@ -27,37 +27,37 @@ from cdmagfa.model.users import AmplitudeLaw, Discrete, Users
 MATCHED = "matched"
 
 
-def _count(low: int, high: int) -> Callable[[Any], int]:
+def _count(low: int, high: int) -> Callable[[Unchecked], int]:
     return lambda value: values.count(value, low, high)
 
 
-def _choice(what: str, options: Collection[str]) -> Callable[[Any], str]:
+def _choice(what: str, options: Collection[str]) -> Callable[[Unchecked], str]:
     return lambda value: values.choice(value, options, what)
 
 
-def _sweep(parse: Callable[[Any], Any], read: Reader = values.decimal) -> PlainValidator:
+def _sweep(parse: Callable[[Unchecked], object], read: Reader = values.decimal) -> PlainValidator:
     return PlainValidator(lambda value: sweep(value, parse, read))
 
 
-def _optional(parse: Callable[[Any], Any]) -> PlainValidator:
+def _optional(parse: Callable[[Unchecked], object]) -> PlainValidator:
     return PlainValidator(
         lambda value: None if value is None or values.is_word(value, "none") else parse(value)
     )
 
 
-def _beta(value: Any) -> float:
+def _beta(value: Unchecked) -> float:
     return values.positive(values.ratio(value), limits.BETA)
 
 
-def _ebn0_db(value: Any) -> float:
+def _ebn0_db(value: Unchecked) -> float:
     return values.number(value, *limits.EBN0_DB, "db")
 
 
-def _correlation(value: Any) -> float:
+def _correlation(value: Unchecked) -> float:
     return values.number(value, 0, limits.CORRELATION)
 
 
-def _sigma2(value: Any) -> float | str:
+def _sigma2(value: Unchecked) -> float | str:
     if values.is_word(value, MATCHED):
         return MATCHED
     try:
@@ -66,33 +66,33 @@ def _sigma2(value: Any) -> float | str:
         raise Problem(f"{problem}, or the word {MATCHED}") from None
 
 
-def _tolerance(value: Any) -> float:
+def _tolerance(value: Unchecked) -> float:
     return values.number(value, *limits.TOLERANCE, "%")
 
 
-def _probability(value: Any) -> float:
+def _probability(value: Unchecked) -> float:
     return values.number(value, 1e-6, 1 - 1e-6, "%")
 
 
-def _ber(value: Any) -> float:
+def _ber(value: Unchecked) -> float:
     return values.number(value, *limits.BER, "%")
 
 
-def _targets(value: Any) -> list[float]:
+def _targets(value: Unchecked) -> list[float]:
     return list(dict.fromkeys(values.listed(value, _ber, limits.TARGETS)))
 
 
-def _gmi_targets(value: Any) -> list[float]:
+def _gmi_targets(value: Unchecked) -> list[float]:
     gmi = partial(values.number, low=limits.GMI[0], high=limits.GMI[1], unit="%")
     return list(dict.fromkeys(values.listed(value, gmi, limits.TARGETS)))
 
 
-def _block_targets(value: Any) -> list[float]:
+def _block_targets(value: Unchecked) -> list[float]:
     rate = partial(values.number, low=limits.BLER[0], high=limits.BLER[1], unit="%")
     return list(dict.fromkeys(values.listed(value, rate, limits.TARGETS)))
 
 
-def _code_rate(value: Any) -> float:
+def _code_rate(value: Unchecked) -> float:
     if not RATES[0] <= (rate := float(values.ratio(value))) <= RATES[-1]:
         raise Problem(
             "the block error rate comes from a rule that was fitted for rates from 1/4 to "
@@ -101,7 +101,7 @@ def _code_rate(value: Any) -> float:
     return rate
 
 
-def _code_bits(value: Any) -> int:
+def _code_bits(value: Unchecked) -> int:
     if not LENGTHS[0] <= (bits := values.whole(value)) <= LENGTHS[1]:
         raise Problem(
             "the block error rate comes from a rule that was fitted for codewords of "
@@ -110,19 +110,21 @@ def _code_bits(value: Any) -> int:
     return int(bits)
 
 
-def _sparsity(value: Any) -> float:
+def _sparsity(value: Unchecked) -> float:
     return values.number(value, *limits.SPARSITY, "%")
 
 
-def _penalty(value: Any) -> float:
+def _penalty(value: Unchecked) -> float:
     return values.positive(value, limits.COEFFICIENT)
 
 
-def _optional_sweep(parse: Callable[[Any], float], read: Reader = values.decimal) -> PlainValidator:
+def _optional_sweep(
+    parse: Callable[[Unchecked], float], read: Reader = values.decimal
+) -> PlainValidator:
     return _optional(lambda value: sweep(value, parse, read))
 
 
-def _pilots(value: Any) -> float:
+def _pilots(value: Unchecked) -> float:
     if values.ratio(value) < 1:
         raise Problem(
             "this is the number of pilot symbols per user. With fewer pilots than users, their "
@@ -131,14 +133,14 @@ def _pilots(value: Any) -> float:
     return values.number(values.ratio(value), 1, limits.PILOTS)
 
 
-def _error_db(value: Any) -> float:
+def _error_db(value: Unchecked) -> float:
     return values.number(value, *limits.ERROR_DB, "db")
 
 
-def _sweep_with(word: str, parse: Callable[[Any], float], read: Reader) -> PlainValidator:
+def _sweep_with(word: str, parse: Callable[[Unchecked], float], read: Reader) -> PlainValidator:
     """A sweep in which this word, like an empty entry, stands for the default."""
 
-    def entry(value: Any) -> float | None:
+    def entry(value: Unchecked) -> float | None:
         return None if value is None or values.is_word(value, word) else parse(value)
 
     return _optional(
@@ -146,19 +148,19 @@ def _sweep_with(word: str, parse: Callable[[Any], float], read: Reader) -> Plain
     )
 
 
-def _damping(value: Any) -> float:
+def _damping(value: Unchecked) -> float:
     return values.number(value, 0, 1)
 
 
-def _effort(value: Any) -> float:
+def _effort(value: Unchecked) -> float:
     return values.number(value, *limits.DESIGN_EFFORT)
 
 
-def _methods(value: Any) -> list[str]:
+def _methods(value: Unchecked) -> list[str]:
     return list(dict.fromkeys(values.listed(value, _choice("method", ("gfa", "de")))))
 
 
-def _folder_name(value: Any) -> str:
+def _folder_name(value: Unchecked) -> str:
     name = values.label(value)
     if re.search(r"[/\\:]|^[.~]", name):
         raise Problem(
@@ -173,7 +175,7 @@ class _Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, value: Any) -> Any:
+    def _known_keys(cls, value: Unchecked) -> Unchecked:
         if value is not None and not isinstance(value, Mapping):
             if cls is UsersSection and re.search(r"\d", str(value)):
                 raise Problem(advice.USERS)
@@ -348,7 +350,7 @@ class Config(_Section):
         own: dict[str, Any] = {key: given[key] for key in given.keys() & detector.rule.settings}
         return replace(detector.rule, **own) if own else detector.rule
 
-    def resolved(self) -> dict[str, Any]:
+    def resolved(self) -> dict[str, Unchecked]:
         """The settings, as plain values that load back to the same config."""
         absent = {
             "beta": bool(self.mimo) or not self.beta,

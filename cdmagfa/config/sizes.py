@@ -1,10 +1,10 @@
 """The `mimo` key: sizes as receive antennas × users."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from cdmagfa.config import limits, values
-from cdmagfa.config.values import Problem
+from cdmagfa.config.values import Problem, Unchecked
 
 
 class Size(NamedTuple):
@@ -15,12 +15,12 @@ class Size(NamedTuple):
         return f"{self.antennas}x{self.users}"
 
 
-def parse_sizes(value: Any) -> list[Size]:
+def parse_sizes(value: Unchecked) -> list[Size]:
     texts = values.listed(value, _text)
     return list(dict.fromkeys(_size(part) for text in texts for part in text.split(",")))
 
 
-def _text(value: Any) -> str:
+def _text(value: Unchecked) -> str:
     if not isinstance(value, str):
         raise Problem(f'expected antennas x users, such as "64x16", not {values.shown(value)}')
     return value

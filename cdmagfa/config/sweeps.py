@@ -3,24 +3,26 @@
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from itertools import chain
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from cdmagfa.config import limits, values
-from cdmagfa.config.values import Problem, inside
+from cdmagfa.config.values import Problem, Unchecked, inside
 
 T = TypeVar("T")
-Reader = Callable[[Any], Decimal]
+Reader = Callable[[Unchecked], Decimal]
 _SLACK = Decimal("1e-9")
 """In steps. It lets a step such as 0.333333333333 reach its end."""
 
 
-def sweep(value: Any, parse: Callable[[Any], T], read: Reader = values.decimal) -> list[T]:
+def sweep(
+    value: Unchecked, parse: Callable[[Unchecked], T], read: Reader = values.decimal
+) -> list[T]:
     """The values without repeats. `parse` checks one, and `read` reads a range's three numbers."""
     if isinstance(value, Mapping):
         return list(dict.fromkeys(_keyed_range(value, parse, read)))
     total = 0
 
-    def entry(item: Any) -> list[T]:
+    def entry(item: Unchecked) -> list[T]:
         nonlocal total
         is_range = isinstance(item, str) and ":" in item
         found = _colon_range(item, parse, read) if is_range else [parse(item)]
@@ -31,7 +33,9 @@ def sweep(value: Any, parse: Callable[[Any], T], read: Reader = values.decimal) 
     return list(dict.fromkeys(chain.from_iterable(values.listed(value, entry))))
 
 
-def _keyed_range(value: Mapping[Any, Any], parse: Callable[[Any], T], read: Reader) -> list[T]:
+def _keyed_range(
+    value: Mapping[Unchecked, Unchecked], parse: Callable[[Unchecked], T], read: Reader
+) -> list[T]:
     keys = ("from", "to", "step")
     given = values.fields(value, keys)
     if missing := [key for key in keys if key not in given]:
@@ -44,7 +48,7 @@ def _keyed_range(value: Mapping[Any, Any], parse: Callable[[Any], T], read: Read
     return [inside("step", parse, point) for point in _points(start, step, end)]
 
 
-def _colon_range(text: str, parse: Callable[[Any], T], read: Reader) -> list[T]:
+def _colon_range(text: str, parse: Callable[[Unchecked], T], read: Reader) -> list[T]:
     parts = text.split(":")
     # Only decibels go in steps of 1. Elsewhere 32:64 is more likely meant as a ratio.
     if len(parts) == 2 and read is values.decibels:

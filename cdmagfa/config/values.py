@@ -6,11 +6,13 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping
 from decimal import Decimal
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from cdmagfa.config import limits
 
 Location = tuple[str | int, ...]
+Unchecked: TypeAlias = Any
+"""A value in the form that users give: text, a number, a list, a mapping, or any Python object."""
 T = TypeVar("T")
 
 _DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—", "-"))
@@ -28,7 +30,7 @@ class Problem(ValueError):
         self.inside: Location = inside
 
 
-def inside(step: str | int, parse: Callable[[Any], T], value: Any) -> T:
+def inside(step: str | int, parse: Callable[[Unchecked], T], value: Unchecked) -> T:
     """Parse a part of a value, so that a problem names that part."""
     try:
         return parse(value)
@@ -45,7 +47,7 @@ def canonical_key(key: object) -> str:
     return re.sub(r"[-\s]+", "_", _folded(str(key)))
 
 
-def shown(value: Any) -> str:
+def shown(value: Unchecked) -> str:
     if isinstance(value, Mapping):
         return "a mapping"
     if is_list(value):
@@ -59,11 +61,11 @@ def suggestion(word: str, known: Collection[str]) -> str:
     return f"did you mean {nearest[0]}?" if nearest else f"use one of {', '.join(known)}"
 
 
-def is_word(value: Any, word: str) -> bool:
+def is_word(value: Unchecked, word: str) -> bool:
     return isinstance(value, str) and canonical_key(value) == word
 
 
-def choice(value: Any, options: Collection[str], what: str) -> str:
+def choice(value: Unchecked, options: Collection[str], what: str) -> str:
     if not isinstance(value, str):
         raise Problem(f"expected one of {', '.join(options)}, not {shown(value)}")
     word = canonical_key(value).replace("_", "-")
@@ -73,14 +75,14 @@ def choice(value: Any, options: Collection[str], what: str) -> str:
     raise Problem(f"unknown {what} {shown(value)}; {suggestion(word, options)}")
 
 
-def truth(value: Any) -> bool:
+def truth(value: Unchecked) -> bool:
     word = canonical_key(value)
     if word not in _TRUTH:
         raise Problem(f"expected true or false, not {shown(value)}")
     return _TRUTH[word]
 
 
-def decimal(value: Any, unit: str = "") -> Decimal:
+def decimal(value: Unchecked, unit: str = "") -> Decimal:
     """A finite number, exactly as written. `unit` may follow it: "db", or "%" for hundredths."""
     if getattr(value, "ndim", None) == 0:
         value = str(value)
@@ -103,11 +105,11 @@ def decimal(value: Any, unit: str = "") -> Decimal:
     raise Problem(f"{shown(value)} is not a number; {fix}")
 
 
-def decibels(value: Any) -> Decimal:
+def decibels(value: Unchecked) -> Decimal:
     return decimal(value, "db")
 
 
-def ratio(value: Any) -> Decimal:
+def ratio(value: Unchecked) -> Decimal:
     """A number, or a quotient of whole numbers such as 32/64."""
     parts = _folded(str(value)).replace("⁄", "/").split("/") if not is_list(value) else []
     if len(parts) != 2:
@@ -120,7 +122,7 @@ def ratio(value: Any) -> Decimal:
     return above / below
 
 
-def whole(value: Any) -> Decimal:
+def whole(value: Unchecked) -> Decimal:
     if isinstance(value, str) and _DOTTED_THOUSANDS.fullmatch(text := _folded(value)):
         raise Problem(
             f"{shown(value)} is ambiguous: a point may mark thousands or decimals; "
@@ -132,7 +134,7 @@ def whole(value: Any) -> Decimal:
     return exact
 
 
-def number(value: Any, low: float, high: float, unit: str = "") -> float:
+def number(value: Unchecked, low: float, high: float, unit: str = "") -> float:
     if infinite := _INFINITY.fullmatch(_folded(str(value)).removesuffix(unit).strip()):
         bound = (
             f"lowest value allowed is {low:g}"
@@ -146,25 +148,25 @@ def number(value: Any, low: float, high: float, unit: str = "") -> float:
     return result
 
 
-def positive(value: Any, high: float) -> float:
+def positive(value: Unchecked, high: float) -> float:
     if decimal(value) <= 0:
         raise Problem(f"must be greater than 0, not {shown(value)}")
     return number(value, 1e-9, high)
 
 
-def count(value: Any, low: int, high: int) -> int:
+def count(value: Unchecked, low: int, high: int) -> int:
     exact = whole(value)
     if not low <= exact <= high:
         raise Problem(f"{shown(value)} is out of range; give a whole number from {low} to {high:,}")
     return int(exact)
 
 
-def is_list(value: Any) -> bool:
+def is_list(value: Unchecked) -> bool:
     scalar = isinstance(value, str | bytes | Mapping) or getattr(value, "ndim", None) == 0
     return isinstance(value, Iterable) and not scalar and not callable(value)
 
 
-def listed(value: Any, parse: Callable[[Any], T], most: int = limits.POINTS) -> list[T]:
+def listed(value: Unchecked, parse: Callable[[Unchecked], T], most: int = limits.POINTS) -> list[T]:
     """One value, or a list of them."""
     if not is_list(value):
         return [parse(value)]
@@ -178,7 +180,7 @@ def listed(value: Any, parse: Callable[[Any], T], most: int = limits.POINTS) -> 
     return items
 
 
-def fields(value: Mapping[Any, Any], known: Collection[str]) -> dict[str, Any]:
+def fields(value: Mapping[Unchecked, Unchecked], known: Collection[str]) -> dict[str, Unchecked]:
     """A mapping whose keys are all known, in their canonical spelling."""
     result = {}
     for written, item in value.items():
@@ -191,7 +193,7 @@ def fields(value: Mapping[Any, Any], known: Collection[str]) -> dict[str, Any]:
     return result
 
 
-def label(value: Any) -> str:
+def label(value: Unchecked) -> str:
     """A name of the user's choosing."""
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise Problem(f"expected a name, not {shown(value)}")

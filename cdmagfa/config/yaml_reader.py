@@ -8,14 +8,16 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeAlias
 
 import yaml
 
 from cdmagfa.config import limits
 from cdmagfa.config.text import UNREADABLE, tidy
-from cdmagfa.config.values import Location, canonical_key
+from cdmagfa.config.values import Location, Unchecked, canonical_key
 
+_Event: TypeAlias = Any
+"""One of PyYAML's events, whose attributes depend on its kind."""
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _PLAIN_TAGS = {
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "map", "seq")
@@ -36,7 +38,7 @@ class _Node:
     depth: int = 0
 
 
-def parse_yaml(text: str) -> tuple[Any, dict[Location, int]]:
+def parse_yaml(text: str) -> tuple[Unchecked, dict[Location, int]]:
     """The value of a one-document text, and the line on which each location in it stands."""
     text = tidy(text)
     try:
@@ -67,7 +69,7 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> YamlError:
     return YamlError(line + 1, (key[1],) if key else (), problem)
 
 
-def _flatten(node: _Node, location: Location, lines: dict[Location, int]) -> Any:
+def _flatten(node: _Node, location: Location, lines: dict[Location, int]) -> Unchecked:
     lines[location] = node.line
     if isinstance(node.value, dict):
         return {key: _flatten(item, (*location, key), lines) for key, item in node.value.items()}
@@ -79,7 +81,7 @@ def _flatten(node: _Node, location: Location, lines: dict[Location, int]) -> Any
 class _Builder:
     def __init__(self, text: str) -> None:
         self._text = text
-        self._events: Iterator[Any] = yaml.parse(text, yaml.SafeLoader)
+        self._events: Iterator[_Event] = yaml.parse(text, yaml.SafeLoader)
         self._anchors: dict[str, _Node] = {}
 
     def document(self) -> _Node:
@@ -92,7 +94,7 @@ class _Builder:
                 root = root if node.value is None else node
         return root
 
-    def _node(self, event: Any, location: Location) -> _Node:
+    def _node(self, event: _Event, location: Location) -> _Node:
         line = event.start_mark.line + 1
         too_deep = YamlError(line, location[:1], f"nested deeper than {limits.NESTING} levels")
         if len(location) > limits.NESTING:
@@ -119,11 +121,11 @@ class _Builder:
             self._anchors[event.anchor] = node
         return node
 
-    def _children(self) -> Iterator[Any]:
+    def _children(self) -> Iterator[_Event]:
         while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
             yield event
 
-    def _child(self, parent: _Node, event: Any, location: Location) -> _Node:
+    def _child(self, parent: _Node, event: _Event, location: Location) -> _Node:
         child = self._node(event, location)
         parent.size += child.size
         parent.depth = max(parent.depth, child.depth + 1)
@@ -172,10 +174,10 @@ class _Builder:
         node.value = merged | own
         return node
 
-    def _gap(self, first: Any, second: Any) -> str:
+    def _gap(self, first: _Event, second: _Event) -> str:
         return self._text[first.end_mark.index : second.start_mark.index]
 
-    def _joined_digits(self, first: Any, second: Any) -> str | None:
+    def _joined_digits(self, first: _Event, second: _Event) -> str | None:
         """The text of two bare runs of digits that only a comma parts."""
         if all(
             isinstance(event, yaml.ScalarEvent) and not event.style for event in (first, second)

@@ -13,7 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -26,11 +26,12 @@ _ANSWER_SECONDS, _SILENCES_BORNE = 10, 3
 _RECOUNT_SECONDS = _WRITING_SECONDS = _CLOSE_SECONDS = 2.0
 _LEAST_SUBMITTED = 32
 _LOST = "lost the connection to the Dask scheduler"
+T = TypeVar("T")
 
 
-def _within(seconds: float, action: Callable[[], Any]) -> Any:
+def _within(seconds: float, action: Callable[[], T]) -> T:
     """Dask's own time limits do not all hold against a scheduler that is stopped, not gone."""
-    outcome: Future[Any] = Future()
+    outcome: Future[T] = Future()
 
     def attempt() -> None:
         try:
@@ -150,7 +151,7 @@ class DaskBackend:
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._ask(lambda: self._client.submit(np.asarray, data, pure=False))
 
-    def _ask(self, request: Callable[[], Any]) -> Any:
+    def _ask(self, request: Callable[[], T]) -> T:
         if self._client.status != "running":
             raise RunError(_LOST)
         try:

@@ -4,10 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from cdmagfa.engine.ledger import Key, Ledger, Shelf
-from cdmagfa.engine.work import Finished, Job, Json, Pending, Result, Unit
+from cdmagfa.engine.work import Finished, Job, Json, JsonValue, Pending, Result, Unit
 from cdmagfa.errors import NumericalError
 
 T = TypeVar("T")
@@ -156,5 +156,5 @@ class _Work:
             self._graph.ledger.choose(self._node.key, name, rule())
         return choices[name]
 
-    def chosen(self, name: str) -> Any:
+    def chosen(self, name: str) -> JsonValue:
         return self._node.shelf.choices.get(name)

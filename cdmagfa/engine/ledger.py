@@ -5,10 +5,9 @@ import sys
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from cdmagfa.engine.results import Results, Spool
-from cdmagfa.engine.work import Job, Json
+from cdmagfa.engine.work import Job, Json, JsonValue
 from cdmagfa.version import FORMAT_VERSION, NUMERICS
 
 Key = tuple[str, int]
@@ -20,7 +19,7 @@ class Shelf:
     units: Results
     origins: dict[str, Json] = field(default_factory=dict)
     """By unit: the `versions` that computed it, and the `format` that it was first stored in."""
-    choices: dict[str, Any] = field(default_factory=dict)
+    choices: dict[str, JsonValue] = field(default_factory=dict)
     oldest_format: int = FORMAT_VERSION
 
     def put(self, name: str, result: Json, origin: Json) -> None:
@@ -52,7 +51,7 @@ class Ledger:
             self._origins.append(origin)
         self.shelves[key].put(name, result, self._origins[self._origins.index(origin)])
 
-    def choose(self, key: Key, name: str, value: Any) -> None:
+    def choose(self, key: Key, name: str, value: JsonValue) -> None:
         self.shelves[key].choices.setdefault(name, as_stored(value))
 
     def save(self, unless_within: float = 0.0) -> None:
@@ -62,6 +61,6 @@ class Ledger:
         """Read what other processes have added."""
 
 
-def as_stored(value: Any) -> Any:
+def as_stored(value: JsonValue) -> JsonValue:
     """Through JSON, so that a fresh result and a stored one cannot differ."""
     return json.loads(json.dumps(value, allow_nan=False))

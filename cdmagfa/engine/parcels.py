@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -18,7 +18,7 @@ class Parcels(Generic[T]):
         self._placed: dict[tuple[int, int], tuple[np.ndarray, T]] = {}
         """Holding the array keeps its address from being used again."""
 
-    def pack(self, value: Any) -> tuple[bytes, list[T]]:
+    def pack(self, value: object) -> tuple[bytes, list[T]]:
         """The arguments of `pickle.loads`, once each place is replaced by its bytes."""
         import cloudpickle  # It can send a lambda.
 

@@ -7,9 +7,9 @@ import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from tempfile import SpooledTemporaryFile
-from typing import IO, Any
+from typing import IO
 
-from cdmagfa.engine.work import Json, Result
+from cdmagfa.engine.work import Json, JsonValue, Result
 from cdmagfa.errors import RunError
 
 _SPOOL_BYTES = 4 << 20
@@ -52,7 +52,7 @@ class Spool:
         keys = tuple(result)
         return self._key_lists.setdefault(keys, keys), end, len(parts[-1])
 
-    def read(self, place: Place) -> Any:
+    def read(self, place: Place) -> JsonValue:
         self._file.seek(place[0])
         return marshal.loads(self._file.read(place[1]))
 
@@ -71,7 +71,7 @@ class _SpooledResult(Result):
         self._spool, self._keys, self._place = spool, keys, (offset, length)
         self._head: Json | None = None
 
-    def __getitem__(self, key: str) -> Any:
+    def __getitem__(self, key: str) -> JsonValue:
         if self._head is None:
             self._head = self._spool.read(self._place)
         value = self._head[key]

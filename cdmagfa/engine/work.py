@@ -6,20 +6,22 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Protocol, TypeVar
+from typing import Any, ClassVar, Protocol, TypeAlias, TypeVar
 
-Json = dict[str, Any]
-Result = Mapping[str, Any]
+JsonValue: TypeAlias = Any
+"""Whatever JSON can hold: None, a number, text, or a list or a mapping of those."""
+Json = dict[str, JsonValue]
+Result = Mapping[str, JsonValue]
 """A stored unit's JSON. Its values are read from a file when they are asked for."""
 T = TypeVar("T")
 _CANONICAL = json.JSONEncoder(sort_keys=True, check_circular=False)
 
 
-def digest(value: Any) -> str:
+def digest(value: JsonValue) -> str:
     return hashlib.sha256(_CANONICAL.encode(value).encode()).hexdigest()[:32]
 
 
-def stream(*what: Any) -> int:
+def stream(*what: JsonValue) -> int:
     """The seed of a random stream. It depends on what is computed, and on nothing else."""
     return int(digest(what), 16)
 
@@ -116,7 +118,7 @@ class Work(Protocol):
         where they end. Stored work then outlives any change to the rule.
         """
 
-    def chosen(self, name: str) -> Any:
+    def chosen(self, name: str) -> JsonValue:
         """The stored choice, or None."""
 
 
@@ -130,7 +132,7 @@ class Job(ABC):
     """Those whose versions are recorded with its units."""
 
     @abstractmethod
-    def identity(self) -> list[Any]:
+    def identity(self) -> list[JsonValue]:
         """All that its units depend on, as JSON. Effort, such as a count of trials, is left out."""
 
     @cached_property

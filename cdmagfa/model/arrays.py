@@ -8,6 +8,10 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Coefficient: TypeAlias = float | Array
 """A number, or an array that broadcasts against the users (one value per frame or per user)."""
+Matrix: TypeAlias = Any
+"""A NumPy array of one or more matrices, or a sparse array of SciPy's, which ships no types."""
+Traced: TypeAlias = Any
+"""An array or a number, or JAX's stand-in for one while it traces a function."""
 
 
 def library_of(values: Coefficient) -> Any:

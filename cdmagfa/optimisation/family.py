@@ -13,11 +13,11 @@ and W, and the step is taken from x[t] − overshoot (ũ[t−1] − x[t]), as OA
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from cdmagfa.model.arrays import Array, library_of
+from cdmagfa.model.arrays import Array, Traced, library_of
 from cdmagfa.model.detectors import GenericRule
 from cdmagfa.model.transfer import Transfer
 
@@ -96,7 +96,7 @@ class Family:
         def rounded(values: Array) -> tuple[float, ...]:
             return tuple(float(f"{value:.{digits}g}") + 0.0 for value in values)
 
-        def rows(by_lag: Array) -> Any:
+        def rows(by_lag: Array) -> Traced:
             return tuple(rounded(row[: 1 + len(self.lags(t))]) for t, row in enumerate(by_lag))
 
         return GenericRule(

@@ -1,12 +1,11 @@
 """A rule's errors on a batch of frames, as a smooth function of its coefficients."""
 
 from dataclasses import replace
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 
-from cdmagfa.model.arrays import Array, Coefficient
+from cdmagfa.model.arrays import Array, Coefficient, Traced
 from cdmagfa.model.system import System
 from cdmagfa.optimisation.batches import Batch
 from cdmagfa.optimisation.family import Coefficients
@@ -21,7 +20,7 @@ def detect(
     """The last stage's smoothed BER, and the mean of (a b − x)² after each stage."""
     coefficients = jax.tree.map(lambda each: each.astype(batch.matched.dtype), coefficients)
     system, values = replace(system, users=system.users.as_believed()), batch.eigenvalues
-    units: Any = 1.0  # Each user's sharpness, over 1/σ².
+    units: Traced = 1.0  # Each user's sharpness, over 1/σ².
     if values is not None and coefficients.whitening is not None:
         shrink, squares = (
             1 / (1 + coefficients.whitening[0] / system.sigma2 * values),
@@ -31,7 +30,7 @@ def detect(
         units = diagonal / (shrink @ squares)
     informed, norms = system.rule.transfer.informed, 1.0 if batch.norms is None else batch.norms
 
-    def deviation(fields: Array) -> Any:
+    def deviation(fields: Array) -> Traced:
         """Of what is not proportional to a b."""
         gain = jnp.vdot(fields, batch.symbols) / jnp.vdot(batch.symbols, batch.symbols)
         return jnp.sqrt(jnp.mean((fields - gain * batch.symbols) ** 2))
@@ -39,7 +38,7 @@ def detect(
     def spread(estimates: Array, _gain: Coefficient) -> Array:
         return estimates @ batch.gram if values is None else estimates @ batch.gram * values
 
-    def advance(past: Past, row: Coefficients) -> tuple[Past, Any]:
+    def advance(past: Past, row: Coefficients) -> tuple[Past, Traced]:
         residual, feedback = linear_half(system, row, batch.matched, past, spread)
         if values is not None:
             residual = (residual * shrink) @ batch.gram.mT / diagonal
@@ -64,6 +63,6 @@ def detect(
     return wrong.mean(), errors
 
 
-def _logistic_tail(distance: Array) -> Any:
+def _logistic_tail(distance: Array) -> Traced:
     """Its slow decay lets the near misses speak for errors that are too rare to be seen."""
     return jax.nn.sigmoid(-distance)

@@ -6,14 +6,14 @@ inner product is then E_λ[λ zᵀ (σ0² 1 1ᵀ + β λ E e eᵀ) z′].
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import erfc
 
-from cdmagfa.model.arrays import Array
+from cdmagfa.model.arrays import Array, Traced
 from cdmagfa.model.system import System
 from cdmagfa.optimisation.family import Coefficients
 from cdmagfa.optimisation.stage import Past, linear_half, smooth_errors, smooth_estimates
@@ -45,7 +45,7 @@ def solve(
     symbols = amplitudes * jnp.asarray(system.constellation.levels, dtype)[sent]
     loads, units = system.beta * eigenvalues[:, None], jnp.eye(size)
 
-    def advance(state: Any, now: Any) -> Any:
+    def advance(state: Traced, now: Traced) -> Traced:
         past, errors, products, responses, p = state  # e, E e eᵀ, E e ηᵀ and the basis
         stage, row = now
         mixing, feedback = linear_half(system, row, units[0], past)  # w and −Γ̂x, in terms of e

@@ -5,14 +5,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import cycle, islice
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from cdmagfa.model.arrays import Array
+from cdmagfa.model.arrays import Array, Traced
 from cdmagfa.model.detectors import Pic
 from cdmagfa.model.system import System
 from cdmagfa.optimisation import frames, limit
@@ -48,19 +47,23 @@ class Emphasis:
 @jax.value_and_grad
 def _compiled(
     coordinates: Array,
-    measure: Callable[..., Any],
+    measure: Callable[..., Traced],
     family: Family,
     kind: System,
-    numbers: dict[str, Any],
+    numbers: dict[str, Traced],
     weights: Array,
-    *inputs: Any,
-) -> Any:
+    *inputs: Traced,
+) -> Traced:
     ber, squares = measure(replace(kind, **numbers), family.coefficients(coordinates), *inputs)
     return weights @ jnp.log(jnp.append(squares, ber).astype(float) + LEAST_BER)
 
 
 def loss_of(
-    measure: Callable[..., Any], family: Family, system: System, emphasis: Emphasis, *inputs: Any
+    measure: Callable[..., Traced],
+    family: Family,
+    system: System,
+    emphasis: Emphasis,
+    *inputs: Traced,
 ) -> Loss:
     """By `limit.solve` or `frames.detect`. Systems that differ in numbers alone share a program."""
     numbers = {name: float(getattr(system, name)) for name in ("beta", "noise", "sigma2")}

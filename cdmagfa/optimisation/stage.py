@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from cdmagfa.model.arrays import Array, Coefficient
+from cdmagfa.model.arrays import Array, Coefficient, Traced
 from cdmagfa.model.detectors import GenericRule
 from cdmagfa.model.estimators import Estimator
 from cdmagfa.model.iteration import Iteration
@@ -26,21 +26,21 @@ class Past(NamedTuple):
     feedback: Array
 
     @classmethod
-    def empty(cls, coefficients: Coefficients, like: Any) -> "Past":
-        zero: Any = jnp.zeros_like(like)
+    def empty(cls, coefficients: Coefficients, like: Traced) -> "Past":
+        zero: Traced = jnp.zeros_like(like)
         return cls((zero,) * coefficients.cancellation.shape[1], zero, zero)
 
-    def after(self, estimate: Any, residual: Array, feedback: Array) -> "Past":
+    def after(self, estimate: Traced, residual: Array, feedback: Array) -> "Past":
         return Past((estimate, *self.estimates[:-1]), residual, feedback)
 
 
 def linear_half(
     system: System,
-    row: Any,
-    signal: Any,
+    row: Traced,
+    signal: Traced,
     past: Past,
     spread: Callable[[Array, Coefficient], Array] | None = None,
-) -> tuple[Array, Any]:
+) -> tuple[Array, Traced]:
     """`Iteration.advance`, with one stage's row of the `Coefficients`."""
     rule = GenericRule(
         system.rule.transfer,
@@ -56,7 +56,7 @@ def linear_half(
     return iteration.advance(None, 0.0, past.residual + past.feedback)
 
 
-def _distances(estimator: Estimator, fields: Array, width: Array) -> list[Any]:
+def _distances(estimator: Estimator, fields: Array, width: Array) -> list[Traced]:
     """How far the fields lie above each threshold. A silent user's is at −∞."""
     return [
         (fields - jnp.maximum(threshold, -_FAR).astype(fields.dtype)) / width
@@ -65,14 +65,14 @@ def _distances(estimator: Estimator, fields: Array, width: Array) -> list[Any]:
 
 
 def smooth_estimates(
-    system: System, amplitudes: Array | None, fields: Array, signal_gain: Array, width: Any
+    system: System, amplitudes: Array | None, fields: Array, signal_gain: Array, width: Traced
 ) -> Array:
     """x = f(u), but each jump of `sign` becomes a tanh of this width."""
 
     def exact(fields: Array, signal_gain: Array) -> Array:
         return system.estimator(amplitudes, signal_gain)(fields)
 
-    def softened(fields: Array, signal_gain: Array, width: Array) -> Any:
+    def softened(fields: Array, signal_gain: Array, width: Array) -> Traced:
         estimator = system.estimator(amplitudes, signal_gain)
         half_step = system.constellation.half_spacing
         steps = sum(map(jnp.tanh, _distances(estimator, fields, width)))
@@ -94,8 +94,8 @@ def _by_slopes(function: Callable[..., Array], *arguments: Array) -> Array:
 
 
 def smooth_errors(
-    estimator: Estimator, sent: Array, fields: Any, width: Any, tail: Callable[[Array], Array]
-) -> Any:
+    estimator: Estimator, sent: Array, fields: Traced, width: Traced, tail: Callable[[Array], Array]
+) -> Traced:
     """Each user's BER, if its field were blurred by a noise of this width and tail."""
     sides = jnp.asarray(estimator.constellation.sides.T, fields.dtype)
     costs = jnp.asarray(estimator.constellation.crossing_costs.T, fields.dtype)

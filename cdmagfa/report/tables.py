@@ -91,7 +91,7 @@ def is_matched(row: Row) -> bool:
     return any(math.isclose(row["sigma2"], each, rel_tol=1e-12) for each in matched)
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if value is None:
         return ""
     if isinstance(value, str):
@@ -107,7 +107,7 @@ def table_bytes(layout: Layout, rows: list[Row]) -> bytes:
     return text.getvalue().encode()
 
 
-def _value(kind: type, text: str) -> Any:
+def _value(kind: type, text: str) -> float | str | None:
     if kind is str:
         return text.removeprefix("'")
     if text == "":

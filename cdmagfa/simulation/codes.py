@@ -8,7 +8,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from cdmagfa.errors import NumericalError
-from cdmagfa.model.arrays import Array, Coefficient
+from cdmagfa.model.arrays import Array, Coefficient, Matrix
 from cdmagfa.model.reception import FAINT, Codes, Inverse, Search
 
 T = TypeVar("T")
@@ -51,7 +51,7 @@ class DenseCodes:
     on I and Q alike. What is factored for one matrix serves all its frames, and later ones.
     """
 
-    def __init__(self, matrix: Any, dimensions: int = 1, which: Array | None = None) -> None:
+    def __init__(self, matrix: Matrix, dimensions: int = 1, which: Array | None = None) -> None:
         single = matrix.dtype in (np.float32, np.complex64)
         self.dtype: type[np.floating] = np.float32 if single else np.float64
         self._is_complex = matrix.dtype.kind == "c"
@@ -74,7 +74,7 @@ class DenseCodes:
             return real_rows(self._times(complex_rows(signal).conj(), self._matrix).conj())
         return self._times(signal, self._matrix)
 
-    def _times(self, rows: Array, matrix: Any) -> Array:
+    def _times(self, rows: Array, matrix: Matrix) -> Array:
         """Each vector in a frame's row, times the frame's matrix."""
         length, which = matrix.shape[-2], self._which
         vectors = rows.reshape(len(rows), -1, length)

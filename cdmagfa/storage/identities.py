@@ -4,9 +4,7 @@ Each value is written out by hand, so that no change to the config can rename st
 setting enters only when it is not at its default, and nothing that is here may change.
 """
 
-from typing import Any
-
-from cdmagfa.engine.work import Json
+from cdmagfa.engine.work import Json, JsonValue
 from cdmagfa.model.detectors import GenericRule
 from cdmagfa.model.estimation import Estimation
 from cdmagfa.model.own_detector import OwnDetector
@@ -52,11 +50,11 @@ def _detector(rule: Receiver, name: str) -> Json | str:
     return _generic(rule) if isinstance(rule, GenericRule) else name
 
 
-def _unless_default(**settings: tuple[Any, Any]) -> Json:
+def _unless_default(**settings: tuple[JsonValue, JsonValue]) -> Json:
     return {key: value for key, (value, default) in settings.items() if value != default}
 
 
-def _amplitude(law: AmplitudeLaw) -> Any:
+def _amplitude(law: AmplitudeLaw) -> JsonValue:
     if isinstance(law, Rician):
         return {"rician": law.factor} if law.factor else "rayleigh"
     if isinstance(law, Lognormal):
@@ -79,7 +77,7 @@ def _generic(rule: GenericRule) -> Json:
     )
 
 
-def _triangle(by_lag: tuple[tuple[float, ...], ...]) -> list[Any]:
+def _triangle(by_lag: tuple[tuple[float, ...], ...]) -> list[JsonValue]:
     if max(map(len, by_lag)) == 1:
         return [entry for (entry,) in by_lag]
     return [[*[0.0] * (stage + 1 - len(row)), *reversed(row)] for stage, row in enumerate(by_lag)]

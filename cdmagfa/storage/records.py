@@ -7,11 +7,11 @@ and says what they hold.
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import BaseModel, NonNegativeInt, PositiveInt, ValidationError
 
-from cdmagfa.engine.work import Json, digest
+from cdmagfa.engine.work import Json, JsonValue, digest
 from cdmagfa.files import patiently, write_atomically
 from cdmagfa.storage import format_1
 from cdmagfa.storage.unit_files import WORK, check_format
@@ -25,7 +25,7 @@ class _Shape(BaseModel, strict=True):
     """All that is read from a record without asking."""
 
     command: str
-    config: dict[str, Any]
+    config: dict[str, JsonValue]
     subjects: dict[str, list[str]]
     numerics: dict[str, int]
     shards: PositiveInt

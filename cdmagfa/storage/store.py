@@ -6,10 +6,9 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from cdmagfa.engine.ledger import Key, Ledger, as_stored
-from cdmagfa.engine.work import Job, Json
+from cdmagfa.engine.work import Job, Json, JsonValue
 from cdmagfa.files import patiently
 from cdmagfa.storage import format_1
 from cdmagfa.storage.records import homes
@@ -75,7 +74,7 @@ class Store(Ledger):
         self._units.add(_entry(key, "unit", name, result), origin)
         self._put(key, name, result, origin)
 
-    def choose(self, key: Key, name: str, value: Any) -> None:
+    def choose(self, key: Key, name: str, value: JsonValue) -> None:
         if name not in self.shelves[key].choices:
             super().choose(key, name, value)
             if self.shelves[key].units:
@@ -156,5 +155,5 @@ def _origin(header: Json, entry: Json) -> Json:
     return header["origins"][entry["origin"]] if header else lost
 
 
-def _entry(key: Key, what: str, name: str, result: Any) -> Json:
+def _entry(key: Key, what: str, name: str, result: JsonValue) -> Json:
     return {"job": key[0], "numerics": key[1], what: name, "result": result}

@@ -189,6 +189,6 @@ def test_a_set_is_dealt_evenly_to_the_codewords():
 
 def test_a_link_that_loses_nothing_has_one_bound_however_strong_it_is():
     code = {"rate": 0.5, "bits": 384}
-    run = {"mimo": "8x2", "ebn0_db": [6, 80], "code": code, "trials": 5}
-    near, far = cdmagfa.simulate(detector="zf", **run, **QPSK).bler_high
+    run = {"mimo": "4x4", "ebn0_db": [8, 80], "code": code, "trials": 5}
+    near, far = cdmagfa.simulate(detector="lmmse", **run, **QPSK).bler_high
     assert far == pytest.approx(near, rel=1e-3)

@@ -9,11 +9,11 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
 from functools import cache, lru_cache, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cdmagfa.engine.work import Json
+from cdmagfa.engine.work import Json, JsonValue
 from cdmagfa.measures.base import Tally
 from cdmagfa.measures.scales import rounded
 from cdmagfa.model.arrays import Array
@@ -106,7 +106,7 @@ def density_evolution(system: System, stages: int, gmi: bool, by_user: bool = Fa
 
 def _curve(stages: Iterable["SolvedStage | Moments"], gmi: bool, by_user: bool) -> Json:
     """Each stage is let go in turn, since the GFA's hold its whole sample."""
-    curve: dict[str, list[Any]] = defaultdict(list)
+    curve: dict[str, list[JsonValue]] = defaultdict(list)
     for stage in stages:
         found: Json = {"ber": stage.ber, "ser": stage.ser, "overlap": stage.overlap}
         if gmi:

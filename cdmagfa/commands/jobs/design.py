@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import yaml
@@ -15,7 +14,7 @@ from cdmagfa.config import limits
 from cdmagfa.config.detectors import Detector, parse_detectors
 from cdmagfa.config.schema import Config
 from cdmagfa.config.values import Problem
-from cdmagfa.engine.work import Finished, Job, Json, Unit, Work, digest, stream
+from cdmagfa.engine.work import Finished, Job, Json, JsonValue, Unit, Work, digest, stream
 from cdmagfa.errors import NumericalError, RunError
 from cdmagfa.history import revisions
 from cdmagfa.model.detectors import BUILT_IN, GenericRule
@@ -62,7 +61,7 @@ class SearchJob(TableJob):
     kind = "search"
     libraries = (*Job.libraries, "jax", "jaxlib")
 
-    def identity(self) -> list[Any]:
+    def identity(self) -> list[JsonValue]:
         config, sizes = self.config, self.config.simulation
         beliefs = [[each.channel, each.receiver["sigma2"]] for each in self.points]
         rule = [config.design.transfer, config.design.memory, config.stages, config.users.known]
@@ -141,7 +140,7 @@ class ReferenceJob(TableJob):
 
     table = kind = "design"
 
-    def identity(self) -> list[Any]:
+    def identity(self) -> list[JsonValue]:
         return [self.job.subject]
 
     def evaluate(self, work: Work) -> Finished:
@@ -172,7 +171,7 @@ class JudgingJob(TableJob):
 
     table = kind = "design"
 
-    def identity(self) -> list[Any]:
+    def identity(self) -> list[JsonValue]:
         return [self.search.subject, [job.label for job in self._references()]]
 
     def _references(self) -> Sequence[TableJob]:

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 from cdmagfa.config.detectors import Detector
 from cdmagfa.config.schema import MATCHED, Config
 from cdmagfa.config.sizes import Size
-from cdmagfa.engine.work import Finished, Job, Json, Unit, Work, digest
+from cdmagfa.engine.work import Finished, Job, Json, JsonValue, Unit, Work, digest
 from cdmagfa.history import revisions
 from cdmagfa.measures import BER, NMSE, Measure
 from cdmagfa.model.code import Code
@@ -212,7 +212,7 @@ class PointJob(TableJob):
         """What the results depend on beyond the point. Effort, such as `trials`, is left out."""
         return {}
 
-    def identity(self) -> list[Any]:
+    def identity(self) -> list[JsonValue]:
         return [self.point.channel, self.point.receiver, self.settings()]
 
     @property

@@ -66,7 +66,7 @@ class Caller:
         return self._checked(outputs)
 
     def _stages(
-        self, S: Any, y: Array, points: Array | None, shape: tuple[int, ...]
+        self, S: object, y: Array, points: Array | None, shape: tuple[int, ...]
     ) -> list[Array]:
         rule, system, last = self._rule, self.finite.system, self.finite.stages
         function = rule.function

@@ -1,7 +1,6 @@
 """A matrix that exists only through its products, as a SciPy `LinearOperator`."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
@@ -52,7 +51,7 @@ class Operator(LinearOperator):
     def mT(self) -> "Operator":
         return self._transpose()
 
-    def __array__(self, *arguments: Any, **keywords: Any) -> Array:
+    def __array__(self, *arguments: object, **keywords: object) -> Array:
         raise TypeError(_NO_ENTRIES)
 
 
