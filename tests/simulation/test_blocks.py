@@ -187,8 +187,8 @@ def test_a_set_is_dealt_evenly_to_the_codewords():
     assert 0.25 < slow < 0.75 and fast < 1e-3
 
 
-def test_a_link_that_loses_nothing_has_one_bound_however_strong_it_is():
+def test_a_link_that_loses_nothing_has_the_bound_of_no_counted_block():
     code = {"rate": 0.5, "bits": 384}
-    run = {"mimo": "4x4", "ebn0_db": [8, 80], "code": code, "trials": 5}
-    near, far = cdmagfa.simulate(detector="lmmse", **run, **QPSK).bler_high
-    assert far == pytest.approx(near, rel=1e-3)
+    found = cdmagfa.simulate(detector="lmmse", mimo="4x4", ebn0_db=80, code=code, trials=5, **QPSK)
+    blocks = 20 * (1.960 / 2.776) ** 2  # Fewer, by Student's factor for five trials.
+    assert found.bler_high[0] == pytest.approx(1 - 0.025 ** (1 / blocks), rel=1e-3)
