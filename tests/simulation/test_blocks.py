@@ -188,7 +188,7 @@ def test_a_set_is_dealt_evenly_to_the_codewords():
 
 
 def test_a_link_that_loses_nothing_has_the_bound_of_no_counted_block():
-    code = {"rate": 0.5, "bits": 384}
+    code = {"rate": 0.5, "bits": 1536}  # So long that the chance of a loss underflows.
     found = cdmagfa.simulate(detector="lmmse", mimo="4x4", ebn0_db=80, code=code, trials=5, **QPSK)
     blocks = 20 * (1.960 / 2.776) ** 2  # Fewer, by Student's factor for five trials.
     assert found.bler_high[0] == pytest.approx(1 - 0.025 ** (1 / blocks), rel=1e-3)
