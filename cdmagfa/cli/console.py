@@ -42,7 +42,7 @@ def progress(title: str, quiet: bool) -> Iterator[Callable[[int, int], None]]:
         )
 
         label = TextColumn("{task.description}", markup=False)
-        columns = (label, BarColumn(), MofNCompleteColumn(), "units", TimeElapsedColumn())
+        columns = (label, BarColumn(), MofNCompleteColumn(), "units of work", TimeElapsedColumn())
         console = Console(stderr=True, markup=False, highlight=False)
         with Progress(*columns, console=console, transient=True) as bar:
             task = bar.add_task(title, total=None)
@@ -53,7 +53,7 @@ def progress(title: str, quiet: bool) -> Iterator[Callable[[int, int], None]]:
         def log(done: int, total: int) -> None:
             nonlocal due
             if (elapsed := time.monotonic() - start) >= due:
-                say(f"{title}: {done}/{total} units after {elapsed:.0f} s")
+                say(f"{title}: {done}/{total} units of work after {elapsed:.0f} s")
                 due = elapsed + min(elapsed, _LONGEST_LOG_SECONDS)
 
         yield log

@@ -117,8 +117,8 @@ class BitErrorRate(Measure[ErrorCounts]):
             return ""
         return (
             "the frames differ so widely that a rare one may fail badly, and this run is too "
-            "short to count such frames well. So ber and ber_se may be too low; quote the upper "
-            "bound ber_high, or run more trials"
+            "short to count such frames well. So the BER and its standard error may be too low; "
+            "quote the upper end of its interval, ber_high, or run more trials"
         )
 
     def z_score(self, simulated: Row, predicted: float, predicted_error: float) -> float:

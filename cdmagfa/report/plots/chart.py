@@ -1,6 +1,7 @@
 """A figure of panels with one title and one legend, laid out for the view."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -27,6 +28,9 @@ _LEFT, _RIGHT, _ABOVE, _BELOW = 1.0, 0.1, 0.32, 0.52
 """Inches around a panel, for its labels."""
 _HANDLE, _PAD, _SPACING, _LEADING = 2.6, 0.5, 1.2, 0.3
 """The legend's measures, in its font's size."""
+_ACRONYMS = re.compile(
+    r"(^(zf|lmmse|oamp|ep|ml|bp|f?ista)|(?<=^l1-)amp|(?<=^(hard|soft)-)(orc-)?pic)(?![\w-])"
+)
 _BLANK = Line2D([], [], linestyle="")
 
 
@@ -64,7 +68,9 @@ class Chart:
             self._title = parts
 
     def name(self, label: str, **look: Any) -> None:
-        """Put a curve in the legend."""
+        """Put a curve in the legend. A paper has the built-in detectors' acronyms in capitals."""
+        if self.view.paper:
+            label = _ACRONYMS.sub(lambda found: found[0].upper(), label)
         self._curves.setdefault(label, Line2D([], [], **{"color": INK, **look}))
 
     def name_reference(self, label: str, **look: Any) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -250,15 +250,16 @@ def _thinned(rows: list[Row], rank: int) -> slice:
 
 
 def _telling_bounds(measure: Measure, rows: list[Row]) -> list[Row]:
-    """Those beside a counted point. Further ones only repeat that the trials ran out."""
-    is_bound = [measure.is_bound(row) for row in rows]
-    if all(is_bound):
+    """Those that lie below a counted neighbour.
+
+    The others only say that the trials ran out, and a high one would pass for a rise in the curve.
+    """
+    is_bound = np.array([measure.is_bound(row) for row in rows], bool)
+    if is_bound.all():
         return rows
-    return [
-        row
-        for at, row in enumerate(rows)
-        if is_bound[at] and not all(is_bound[max(0, at - 1) : at + 2])
-    ]
+    heights = scales.heights(measure, rows)
+    counted = np.pad(np.where(is_bound, -np.inf, heights), 1, constant_values=-np.inf)
+    return list(compress(rows, is_bound & (heights < np.maximum(counted[:-2], counted[2:]))))
 
 
 def _nested(measure: Measure, curves: list[Curve], limits: tuple[float, float]) -> list[Curve]:
