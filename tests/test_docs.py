@@ -47,7 +47,9 @@ def run_here(gfa, script, plot):
 
 def fixed_text(output):
     """The output without its numbers and their layout, which may differ between processors."""
-    output = re.sub(r"(?m)^\w+ run: .* units of work after .*$", "", output)  # A slow run's progress.
+    output = re.sub(
+        r"(?m)^\w+ run: .* units of work after .*$", "", output
+    )  # A slow run's progress.
     output = re.sub(r"[~<+-]?\d[\d.,]*(e[+-]\d+)?", "#", output)
     return " ".join(word for word in output.split() if word.strip("-"))
 

@@ -14,6 +14,7 @@ from cdmagfa.api.selection import matching, some_of
 from cdmagfa.config.values import Unchecked
 from cdmagfa.engine.work import Json
 from cdmagfa.model.arrays import Array
+from cdmagfa.report.plain_table import text_table
 from cdmagfa.report.summary import html_table
 from cdmagfa.report.tables import Layout, Row
 from cdmagfa.runs.outcome import Outcome
@@ -53,6 +54,9 @@ class Table(ReadOnlyDict):
 
     def __repr__(self) -> str:
         return f"<{self._layout.name} table: {len(self._rows)} rows of {', '.join(self)}>"
+
+    def __str__(self) -> str:
+        return text_table(list(self), self._rows)
 
     def _repr_html_(self) -> str:
         return html_table(list(self), self._rows)

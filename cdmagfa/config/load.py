@@ -202,6 +202,8 @@ def folder_name(config: Config, overridden: list[Location]) -> str:
         each["name"] if isinstance(each, dict) and "function" in each else each
         for each in resolved["detector"]
     ]
+    resolved["code"]["rate"] = round(config.code.rate or 0, 4)
+    resolved["code"]["fades"] = [each or "many" for each in config.code.fades or [None]]
     for location in sorted(set(overridden) - {("name",)}):
         path = [str(step) for step in location[: 2 if location[0] in SECTIONS else 1]]
         value = resolved[path[0]] if len(path) == 1 else resolved[path[0]][path[1]]

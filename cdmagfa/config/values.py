@@ -97,9 +97,10 @@ def decimal(value: Unchecked, unit: str = "") -> Decimal:
     if re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+", text):
         fix = "write a decimal point for a fraction, and thousands with no separator"
     elif re.fullmatch(r"[-+]?\d*,\d+(e.*)?", text):
-        fix = f"for a decimal comma write {text.replace(',', '.')}; for a list use [a, b]"
+        point, pair = text.replace(",", "."), text.replace(",", ", ")
+        fix = f"for a decimal comma write {point}; for a list use '[{pair}]'"
     elif "," in text:
-        fix = f"write a list in brackets, as [{text[:40]}]"
+        fix = f"give one value, or for a setting that can be swept a list, as '[{text[:40]}]'"
     else:
         fix = "write a finite number such as 2, 0.5 or 1e-2"
     raise Problem(f"{shown(value)} is not a number; {fix}")

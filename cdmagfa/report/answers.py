@@ -93,10 +93,15 @@ def _group_name(row: Row) -> str:
 def _group_columns(view: View, measure: Measure, curves: list[list[Row]]) -> list[Column]:
     groups = grouped((row for curve in curves for row in curve), "group")
     if view.details or len(groups) <= _FEW_GROUPS:
-        cells = [{row["group"]: numbers.value_cell(measure, row) for row in own} for own in curves]
+        lines = [{row["group"]: row for row in curve} for curve in curves]
         return [
-            Column(_group_name(own[0]), [line.get(group, "") for line in cells], f"group {group}")
+            Column(
+                name,
+                [cell(measure, line[group]) if group in line else "" for line in lines],
+                f"group {group}",
+            )
             for (group,), own in groups.items()
+            for name, cell in ((_group_name(own[0]), numbers.value_cell), ("±", numbers.error_cell))
         ]
     columns = []
     for title, pick in (("worst", max), ("best", min)):

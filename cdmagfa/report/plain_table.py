@@ -1,7 +1,7 @@
 """Some columns of any table."""
 
 from cdmagfa.report.columns import Column, thinned, titled_table
-from cdmagfa.report.summary import cell_text
+from cdmagfa.report.summary import MOST_ROWS, cell_text, wrapped
 from cdmagfa.report.tables import Row, grouped
 from cdmagfa.report.view import View, some_of
 
@@ -21,3 +21,14 @@ def plain_table(view: View, title: str, table: str, rows: list[Row], shown: str)
     columns = [Column(names[key], [cell_text(key, row.get(key)) for row in rows]) for key in names]
     title += some_of(len(rows), total, table)
     return titled_table(title, view.row_keys(rows, axes), columns, view.details)
+
+
+def text_table(names: list[str], rows: list[Row]) -> str:
+    """A whole table. What all its rows share is said once, and empty columns are left out."""
+    shown = thinned(rows, MOST_ROWS)
+    filled = [name for name in names if any(row[name] not in (None, "") for row in rows)]
+    varying = [name for name in filled if len(grouped(rows, name)) > 1]
+    shared = [f"{name}={cell_text(name, rows[0][name])}" for name in filled if name not in varying]
+    columns = [Column(name, [cell_text(name, row[name]) for row in shown]) for name in varying]
+    table = titled_table(f"{len(shown)} of {len(rows)} rows", [], columns, details=True)
+    return "\n".join(filter(None, (wrapped(", ".join(shared)), table))) or "no rows"

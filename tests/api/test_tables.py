@@ -46,3 +46,11 @@ def test_a_table_is_a_read_only_mapping_of_fresh_arrays(result):
     assert np.asarray(result).tolist() == list(result)
     with pytest.raises(TypeError, match="cannot be changed"):
         result["ber"] = 0
+
+
+def test_a_printed_table_has_its_numbers_and_says_what_its_rows_share_once(result):
+    chosen = result.select(mimo="64x16", detector="lmmse")
+    text = str(chosen)
+    assert text.count("lmmse") == text.count("64x16") == 1
+    assert all(f"{ber:.3e}" in text for ber in chosen.ber)
+    assert "pilots" not in text

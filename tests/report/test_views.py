@@ -48,6 +48,23 @@ def test_a_figure_for_a_paper_keeps_its_type_when_it_is_saved_later(result):
     assert 0 <= drawn.x0 < drawn.x1 <= 3.5
 
 
+def test_a_paper_has_capitals_for_our_acronyms_but_not_for_a_users_name():
+    mine = {"name": "ep-like", "transfer": "tanh"}
+    result = cdmagfa.simulate(
+        detector=["lmmse", "soft-orc-pic", mine], beta=0.5, ebn0_db=0, stages=1, chips=32, jobs=1
+    )
+    assert legend(result.plot(paper=True).main) == ["LMMSE", "soft-ORC-PIC", "ep-like"]
+
+
+@pytest.mark.filterwarnings("ignore:.*more trials")
+def test_a_bound_above_the_last_counted_point_is_not_drawn_as_a_rise():
+    result = cdmagfa.simulate(
+        detector="zf", mimo="16x8", modulation="qpsk", snr_db=[11, 30], stages=0, trials=500, jobs=1
+    )
+    assert result.errors[1] == 0 < result.ber[0] < result.ber_high[1]
+    assert "upper bound" not in legend(result.plot().main)
+
+
 def test_the_command_line_needs_only_the_tables(result, gfa):
     result.save("o", plot=False)
     Path("o/theory.json").unlink()
