@@ -12,6 +12,8 @@ from cdmagfa.threads import ONE_THREAD
 
 # Before NumPy loads. With a test process on each core, BLAS threads mostly wait for each other.
 os.environ.update(ONE_THREAD)
+# The tests start many processes, and each would compile the whole package's source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -47,9 +47,7 @@ def run_here(gfa, script, plot):
 
 def fixed_text(output):
     """The output without its numbers and their layout, which may differ between processors."""
-    output = re.sub(
-        r"(?m)^\w+ run: .* units of work after .*$", "", output
-    )  # A slow run's progress.
+    output = re.sub(r"(?m)^\w+ run: .* units of work after .*$", "", output)  # Slow runs say this.
     output = re.sub(r"[~<+-]?\d[\d.,]*(e[+-]\d+)?", "#", output)
     return " ".join(word for word in output.split() if word.strip("-"))
 
@@ -61,9 +59,10 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-def test_the_shell_examples_of_the_config_page_run():
+def test_the_shell_examples_of_the_config_page_run(gfa):
     (script,) = blocks("config.md", "bash")
-    run("bash", "-ec", script)
+    run_here(gfa, script, plot=False)
+    assert Path("ber/simulate_vs_snr.pdf").exists()
 
 
 def test_the_recipes_of_the_readme_run(gfa):
@@ -90,7 +89,8 @@ def test_the_tutorial_runs_and_prints_what_it_shows(gfa):
 )
 def test_the_python_examples_run(page):
     assert blocks(page, "python")
-    run(sys.executable, "-c", "\n".join(blocks(page, "python")))
+    cores = "2" if page == "own-detector.md" else "1"  # Starting workers takes most of the time.
+    run(sys.executable, "-c", "\n".join(blocks(page, "python")), SLURM_CPUS_PER_TASK=cores)
 
 
 def test_the_array_script_runs():
@@ -100,7 +100,7 @@ def test_the_array_script_runs():
         variables = {
             f"SLURM_ARRAY_TASK_{name}": value for name, value in (array | {"ID": task}).items()
         }
-        run("bash", "-ec", script, **variables)
+        run("bash", "-ec", script, SLURM_CPUS_PER_TASK="1", **variables)
     run("bash", "-ec", re.search(r"--wrap '(.*)'", blocks("cluster.md", "bash")[1])[1] + " --check")
     assert Path("array-run/compare.png").exists()
 
