@@ -38,6 +38,10 @@ _NO_COMMON_GMI = _NO_NUMBER | {
     "reason": "the weak users lose their blocks first, and the theory gives only the mean GMI"
 }
 Point = tuple[float, float]
+ALL_ABOVE = "not bracketed: every point is above the target"
+ALL_BELOW = "not bracketed: every point is below the target"
+_IN_TERMS_OF_BLER = {ALL_ABOVE: ALL_BELOW, ALL_BELOW: ALL_ABOVE}
+"""A GMI above the one that is needed gives a BLER below the target."""
 
 
 def with_baselines(rows: list[Row], baselines: list[Row]) -> list[Row]:
@@ -68,6 +72,7 @@ def _crossings(config: Config, rows: list[Row], measure: Measure, target: float)
     for code in dict.fromkeys(filter(None, config.codes)):
         own = [row for row in limits if row["fades"] == code.fades]
         for row in crossings(own, GMI, code.needed_gmi(target)):
+            row["reason"] = _IN_TERMS_OF_BLER.get(row["reason"], row["reason"])
             found.append(row if _users_fare_alike(config, code) else row | _NO_COMMON_GMI)
     return found
 
@@ -119,8 +124,7 @@ def crossing(curve: list[Row], target: float, measure: Measure = BER) -> Row:
     short = [row[name] > target if falls else row[name] < target for row in curve]
     changes = [at for at, pair in enumerate(pairwise(short)) if pair[0] != pair[1]]
     if not changes:
-        side = "above" if short[0] == falls else "below"
-        return result | {"reason": f"not bracketed: every point is {side} the target"}
+        return result | {"reason": ALL_ABOVE if short[0] == falls else ALL_BELOW}
     if len(changes) > 1:
         return result | {"reason": "crossed more than once"}
     if not short[0]:

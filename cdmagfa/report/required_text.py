@@ -6,6 +6,7 @@ from statistics import fmean
 from cdmagfa.measures import BLER, MEASURES, Measure
 from cdmagfa.model.detectors import BUILT_IN
 from cdmagfa.report.columns import Column, titled_table
+from cdmagfa.report.required import ALL_ABOVE, ALL_BELOW
 from cdmagfa.report.summary import wrapped
 from cdmagfa.report.sweeps import best_predictions
 from cdmagfa.report.tables import ESTIMATION, Row, grouped
@@ -59,7 +60,7 @@ def _block(view: View, measure: Measure, rows: list[Row], limits: list[Row]) -> 
         for row in limits
         if any((name, view.place(row, shared)) in answered for name in _limit_names(row))
     ]
-    lines = [table or f"{title}:", *_reasons(view, rows + unanswered, axes)]
+    lines = [table or f"{title}:", *_reasons(view, measure, rows + unanswered, axes)]
     is_slow = any(code and not code.fades_fast for code in view.config.codes)
     if measure is BLER and is_slow and (any(theory.cells) or not rows[0]["chips"]):
         lines.append(
@@ -133,7 +134,7 @@ def _theory(view: View, shown: list[Row], limits: list[Row], axes: list[str]) ->
     return Column("infinite size", cells, f"{NOISE_NAMES[view.noise]} at")
 
 
-def _reasons(view: View, rows: list[Row], axes: list[str]) -> list[str]:
+def _reasons(view: View, measure: Measure, rows: list[Row], axes: list[str]) -> list[str]:
     """Why a number is missing or in doubt. `rows` may end with the theory's."""
     lines = []
     for (reason,), own in grouped((row for row in rows if row["reason"]), "reason").items():
@@ -145,5 +146,8 @@ def _reasons(view: View, rows: list[Row], axes: list[str]) -> list[str]:
             where = ", ".join(filter(None, words))
             names.append(f"{row['detector']} ({where})" if where else row["detector"])
         more = f" and {len(names) - _MOST_NAMES} more" if names[_MOST_NAMES:] else ""
+        if reason in (ALL_ABOVE, ALL_BELOW):
+            is_met = (reason == ALL_BELOW) == measure.lower_is_better
+            reason += f", so extend the sweep to {'lower' if is_met else 'higher'} values"
         lines.append(wrapped(f"{', '.join(names[:_MOST_NAMES])}{more}: {reason}."))
     return lines

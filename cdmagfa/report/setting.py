@@ -122,7 +122,15 @@ def _other_noise(config: Config) -> str:
 
 def _amplitudes(law: Discrete | Rician | Lognormal) -> str:
     if isinstance(law, Discrete):
-        return f"the users have the relative amplitudes {_listed(law.values)}"
+        words = f"the users have the relative amplitudes {_listed(law.values)}"
+        if (
+            len(set(law.weights)) == 1
+            or not len(set(law.values)) == len(law.values) <= _MOST_LISTED
+        ):
+            return words
+        ordered = sorted(zip(law.values, law.weights, strict=True))
+        shares = [f"{100 * weight / sum(law.weights):.3g} %" for _, weight in ordered]
+        return f"{words}, with the chances {_and(shares)}"
     if isinstance(law, Lognormal):
         return f"the users' amplitudes are log-normal, with a deviation of {law.deviation_db:g} dB"
     kind = f"Rician with the factor {law.factor:g}" if law.factor else "Rayleigh distributed"

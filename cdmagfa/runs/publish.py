@@ -55,6 +55,11 @@ def publish(outcome: Outcome, folder: Path, plot: bool, warn: Callable[[str], No
             written += draw(
                 outcome.plan.command, outcome.tables, outcome.arrays, view, folder, kind, warn
             )
+        if "pdf" in kinds:
+            warn(
+                f"the PDFs in {folder} were drawn again, in the usual style. If they were for a "
+                "paper, repeat your gfa plot --paper"
+            )
     return written
 
 

@@ -127,3 +127,20 @@ def test_details_print_what_the_short_summary_leaves_out(gfa):
     assert "Predicted BER" in long and "Predicted BER" not in short
     assert "5.75 dB" in long and "5.75 dB" not in short
     assert short.count("GMI: generalised") == 1
+
+
+@pytest.mark.parametrize(
+    ("snr_db", "side", "way"), [([9, 10], "below", "lower"), ([-4, -3], "above", "higher")]
+)
+def test_a_sweep_that_misses_its_target_says_which_way_to_go(snr_db, side, way):
+    settings = {"mimo": "8x4", "modulation": "qpsk", "code_rate": "2/3", "target_bler": 0.1}
+    result = cdmagfa.simulate(detector="lmmse", snr_db=snr_db, trials=8, jobs=1, **settings)
+    simulated, predicted = result.tables["required"].select(detector="lmmse").reason
+    assert simulated == predicted == f"not bracketed: every point is {side} the target"
+    assert f"extend the sweep to {way} values" in " ".join(str(result).split())
+
+
+def test_the_shares_of_unequal_groups_are_said():
+    users = {"amplitude": {"values": [2, 1], "weights": [3, 1]}}
+    result = cdmagfa.baselines(beta=0.5, ebn0_db=4, users=users, jobs=1)
+    assert "amplitudes 1 and 2, with the chances 25 % and 75 %" in " ".join(str(result).split())

@@ -74,6 +74,13 @@ def test_the_command_line_needs_only_the_tables(result, gfa):
     assert "no detector 'ep'; they have lmmse, bp" in gfa("plot o --detector bp,ep", 2).stderr
 
 
+def test_a_later_run_says_that_it_replaced_the_papers_pdf(result, gfa):
+    result.save("o", plot=False)
+    gfa("plot o --paper")
+    with pytest.warns(UserWarning, match="repeat your gfa plot --paper"):
+        result.save("o")
+
+
 @pytest.mark.parametrize("size", ["3.5", "3x0", "nanx2", "900x600", (1, 2, 3), 4])
 def test_a_size_is_two_lengths_in_inches(result, size):
     with pytest.raises(cdmagfa.InputError, match="a width and a height in inches"):
