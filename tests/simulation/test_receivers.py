@@ -120,7 +120,8 @@ def test_a_singular_zf_knows_the_variance_of_its_field(monkeypatch, in_lanes, ch
 
 def test_the_llrs_of_an_overloaded_zf_are_calibrated():
     result = simulate("zf", "qpsk", 64, 96, 10, 300, stages=0, gmi=True)
-    assert abs(result.gmi[0] - 0.645) < 4 * result.gmi_se[0] < 0.02
+    # A dense pseudo-inverse in NumPy gave 0.631, over 8000 frames.
+    assert abs(result.gmi[0] - 0.631) < 4 * result.gmi_se[0] < 0.02
     assert result.llr_scale[0] == pytest.approx(1, abs=0.06)
 
 
