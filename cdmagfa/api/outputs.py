@@ -102,7 +102,7 @@ class Detecting:
     def run(self, matrix: Matrix, received: Array, amplitudes: Array | None) -> tuple[Outputs, Fit]:
         rule, constellation = self.system.rule, self.system.constellation
         frames, chips = received.shape
-        dimensions, bits = constellation.dimensions, constellation.bits * constellation.dimensions
+        dimensions, bits = constellation.dimensions, constellation.symbol_bits
         stages, order = self.stages + 1 if rule.has_stages else 1, dimensions * self.users
         signal = complex if dimensions == 2 else float
         kinds = (int, bits), (signal, 1), (signal, 1), (float, bits)

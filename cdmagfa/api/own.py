@@ -127,17 +127,17 @@ def _blind(S: Array, y: Array, sigma2: float) -> Array:
 
 def _drawn(holding: Holding, normals: Normals, count: int) -> Frames:
     finite = holding.finite
-    kind, first = complex if finite.dimensions == 2 else float, 0
-    S, y = (
-        np.empty((count, finite.chips, finite.users), kind),
-        np.empty((count, finite.chips), kind),
-    )
+    kind = complex if finite.dimensions == 2 else float
+    S = np.empty((count, finite.chips, finite.users), kind)
+    y = np.empty((count, finite.chips), kind)
     sent = np.empty((count, finite.frame_dimensions))
     places = normals.rng.permutation(count)  # A set's matrices are drawn in their order.
+    first = 0
     for batch in holding.batches(normals, count):
         for part in written_out(holding, batch, normals):
             own = places[first : first + len(part.y)]
-            S[own], y[own], sent[own], first = part.S, part.y, part.sent, first + len(part.y)
+            S[own], y[own], sent[own] = part.S, part.y, part.sent
+            first += len(part.y)
     x = as_vectors(finite, symbols_of(finite.system, sent, None))
     return Frames(S, y, x, _bits(finite, sent), finite.system.sigma2)
 

@@ -6,12 +6,13 @@ import click
 
 from cdmagfa.cli import console
 from cdmagfa.cli.experiments import complete_config
+from cdmagfa.cli.options import output_flags
 from cdmagfa.errors import InputError
 
 _FOLDER = click.Path(path_type=Path, file_okay=False, exists=True)
 
 
-@click.command()
+@click.command(params=[*output_flags()])
 @click.argument("folders", nargs=-1, required=True, type=_FOLDER, metavar="DIR...")
 @click.option(
     "--out",
@@ -19,14 +20,6 @@ _FOLDER = click.Path(path_type=Path, file_okay=False, exists=True)
     metavar="DIR",
     help="The folder for the merged tables. [default: the first DIR]",
 )
-@click.option("--force", is_flag=True, help="Replace another experiment's tables in --out.")
-@click.option("--no-plot", is_flag=True, help="Write the tables, and draw no plots.")
-@click.option(
-    "--details",
-    is_flag=True,
-    help="Print the longer summary, with standard errors and more tables.",
-)
-@click.option("--quiet", is_flag=True, help="Print only warnings and errors.")
 @click.option(
     "--check",
     is_flag=True,

@@ -241,6 +241,16 @@ def _run(command: Command) -> list[Option]:
     ]
 
 
+def output_flags() -> list[Option]:
+    """Those of every command that writes tables, merge included."""
+    return [
+        Option("--force", "", "Replace another experiment's tables in --out."),
+        Option("--no-plot", "", "Write the tables, and draw no plots."),
+        Option("--details", "", "Print the longer summary, with standard errors and more tables."),
+        Option("--quiet", "", "Print only warnings and errors."),
+    ]
+
+
 def _output(command: Command) -> list[Option]:
     options = [
         Option(
@@ -250,10 +260,7 @@ def _output(command: Command) -> list[Option]:
             "finished work. [default: a folder in results/, named after the settings]",
             type=click.Path(),
         ),
-        Option("--force", "", "Replace another experiment's tables in --out."),
-        Option("--no-plot", "", "Write the tables only."),
-        Option("--details", "", "Print the longer summary, with standard errors and more tables."),
-        Option("--quiet", "", "Print only warnings and errors."),
+        *output_flags(),
     ]
     if command.check_help:
         options.append(Option("--check", "", command.check_help))

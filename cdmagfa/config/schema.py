@@ -303,7 +303,7 @@ class Config(_Section):
         """The code, at the nearest length that gives each fade a whole number of symbols."""
         if not self.code.rate:
             return None
-        per_symbol = self.constellation.bits * self.constellation.dimensions
+        per_symbol = self.constellation.symbol_bits
         step = per_symbol * (fades or 1)
         fewest, most = -(-LENGTHS[0] // step), LENGTHS[1] // step
         bits = step * max(fewest, min(round(self.code.bits / step), most))

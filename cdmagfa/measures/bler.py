@@ -28,9 +28,10 @@ class BlockErrorRate(Measure[ByScale]):
     name, title, scale = "bler", "BLER", "log"
     meaning = axis_label = "block error rate"
     needs = ("gmi",)
+    stored_as = "lost"
 
     def read(self, stored: Stored) -> ByScale | None:
-        return ByScale.read(stored, "lost")
+        return ByScale.read(stored, self.stored_as)
 
     def intervals(
         self,

@@ -33,7 +33,7 @@ def best(means: Array, errors: Array | None = None, shift: int = 0) -> Row:
 
 def predicted(replicates: Sequence[Stored]) -> tuple[list[Row], list[str]]:
     """A theory's columns by stage, and any warning. A deterministic theory has one replicate."""
-    found = [each for stored in replicates if (each := ByScale.read(stored, "losses"))]
+    found = [each for stored in replicates if (each := GMI.read(stored))]
     if not found:
         return [], []
     shifts = found[0].shifts
@@ -58,9 +58,10 @@ class MutualInformation(Measure[ByScale]):
     axis_label = "GMI (bits per coded bit)"
     lower_is_better = False
     needs = ("ber",)
+    stored_as = "losses"
 
     def read(self, stored: Stored) -> ByScale | None:
-        return ByScale.read(stored, "losses")
+        return ByScale.read(stored, self.stored_as)
 
     def _at_best_scale(self, tally: Tally, trial: Trial) -> list[Row]:
         """No standard error is less than one bit's share."""

@@ -30,6 +30,11 @@ class Constellation:
         return 1 << self.bits
 
     @property
+    def symbol_bits(self) -> int:
+        """In I and Q together."""
+        return self.bits * self.dimensions
+
+    @property
     def is_complex(self) -> bool:
         return self.dimensions == 2
 

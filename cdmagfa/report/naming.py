@@ -1,10 +1,17 @@
 """A table's row in words, for summaries and plots."""
 
+from collections.abc import Sequence
+
 from cdmagfa.report.tables import Row
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {plural or noun + 's'}"
+
+
+def in_a_row(words: Sequence[str], last: str = "and") -> str:
+    """Such as "a, b and c"."""
+    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} {last} {words[-1]}"
 
 
 def modulation_words(name: str) -> str:

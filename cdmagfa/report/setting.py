@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from cdmagfa.config.schema import MATCHED, Config
 from cdmagfa.model.system import snr_over_ebn0
 from cdmagfa.model.users import Discrete, Lognormal, Rician
-from cdmagfa.report.naming import counted, entry_words, modulation_words, size_words
+from cdmagfa.report.naming import counted, entry_words, in_a_row, modulation_words, size_words
 from cdmagfa.report.summary import WIDTH
 from cdmagfa.report.tables import Row, Tables
 from cdmagfa.report.view import NOISE_NAMES, View
@@ -42,14 +42,10 @@ def setting_text(view: View, tables: Tables, simulates: bool, remarks: Sequence[
     return "\n".join(lines)
 
 
-def _and(words: Sequence[str], last: str = "and") -> str:
-    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} {last} {words[-1]}"
-
-
 def _listed(values: Iterable[float]) -> str:
     ordered = sorted(set(values))
     texts = [f"{each:,}" if isinstance(each, int) else f"{each:.4g}" for each in ordered]
-    return _and(texts) if len(texts) <= _MOST_LISTED else f"{texts[0]} to {texts[-1]}"
+    return in_a_row(texts) if len(texts) <= _MOST_LISTED else f"{texts[0]} to {texts[-1]}"
 
 
 def _channel(config: Config, simulates: bool) -> Iterator[str]:
@@ -80,7 +76,11 @@ def _matrix(config: Config, simulates: bool) -> str:
     if not (systems and (simulates or config.mimo or config.channels)):
         return "; ".join(filter(None, ("random, of infinite size", load)))
     sizes = list(map(size_words, systems))
-    size = _and(sizes) if len(sizes) <= 2 else f"{len(sizes)} sizes, from {sizes[0]} to {sizes[-1]}"
+    size = (
+        in_a_row(sizes)
+        if len(sizes) <= 2
+        else f"{len(sizes)} sizes, from {sizes[0]} to {sizes[-1]}"
+    )
     words = f"{entry_words(systems[0])}, {size}"
     if not simulates:
         return f"{words}, scaled up to infinite size"
@@ -123,14 +123,12 @@ def _other_noise(config: Config) -> str:
 def _amplitudes(law: Discrete | Rician | Lognormal) -> str:
     if isinstance(law, Discrete):
         words = f"the users have the relative amplitudes {_listed(law.values)}"
-        if (
-            len(set(law.weights)) == 1
-            or not len(set(law.values)) == len(law.values) <= _MOST_LISTED
-        ):
+        is_each_listed = len(set(law.values)) == len(law.values) <= _MOST_LISTED
+        if len(set(law.weights)) == 1 or not is_each_listed:
             return words
         ordered = sorted(zip(law.values, law.weights, strict=True))
         shares = [f"{100 * weight / sum(law.weights):.3g} %" for _, weight in ordered]
-        return f"{words}, with the chances {_and(shares)}"
+        return f"{words}, with the chances {in_a_row(shares)}"
     if isinstance(law, Lognormal):
         return f"the users' amplitudes are log-normal, with a deviation of {law.deviation_db:g} dB"
     kind = f"Rician with the factor {law.factor:g}" if law.factor else "Rayleigh distributed"
@@ -144,7 +142,7 @@ def _code(config: Config) -> str:
     fading = f"meets {counted(code.fades, 'channel matrix', 'channel matrices')}"
     if others:
         counts = ["many" if each.fades_fast else str(each.fades) for each in codes]
-        fading = f"meets {_and(counts, 'or')} channel matrices (fades)"
+        fading = f"meets {in_a_row(counts, 'or')} channel matrices (fades)"
     elif code.fades_fast:
         fading = "meets a new channel matrix at every symbol (fast fading)"
     elif code.fades == 1:

@@ -16,10 +16,8 @@ def check_code(config: Config, draft: Draft) -> list[str]:
     if config.users.p_plus != 0.5:
         problem = "the bits of a codeword are equally likely, so with a code it must be 0.5"
         raise draft.refuse(("users", "p_plus"), problem)
-    symbols, warnings = (
-        wanted.bits // (config.constellation.bits * config.constellation.dimensions),
-        [],
-    )
+    symbols = wanted.bits // config.constellation.symbol_bits
+    warnings = []
     for fades, code in zip(wanted.fades or [None], config.codes, strict=True):
         if fades and fades > symbols:
             raise draft.refuse(

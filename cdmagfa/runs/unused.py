@@ -12,6 +12,7 @@ from cdmagfa.config.load import Override, Source
 from cdmagfa.config.schema import SECTIONS, Config
 from cdmagfa.config.text import read_text
 from cdmagfa.config.values import canonical_key
+from cdmagfa.report.naming import in_a_row
 
 _SHARED = ". If the file is for another command, say so in its first line, as in `# gfa compare:`"
 _OF_THE_MATRIX = {"simulation.chips", "simulation.spreading", "simulation.column_norms"}
@@ -35,9 +36,8 @@ def unused_settings(
 
 
 def _warning(keys: list[str], reason: str) -> str:
-    if len(keys) == 1:
-        return f"{keys[0]} has no effect, since {reason.format('it')}"
-    return f"{', '.join(keys[:-1])} and {keys[-1]} have no effect, since {reason.format('them')}"
+    verb, pronoun = ("has", "it") if len(keys) == 1 else ("have", "them")
+    return f"{in_a_row(keys)} {verb} no effect, since {reason.format(pronoun)}"
 
 
 def _changed_keys(command: Command, config: Config) -> list[str]:

@@ -167,7 +167,7 @@ class Observer:
         if observed.losses.size:
             by_frame = observed.losses.astype(float)
             sums = by_frame.sum(axis=0), np.einsum("fs,fs->s", by_frame, by_frame)
-            parts[GMI.name] = self.by_scale("losses", np.reshape(sums, (2, -1, len(SCALES))))
+            parts[GMI.name] = self.by_scale(GMI.stored_as, np.reshape(sums, (2, -1, len(SCALES))))
         return Tally(observed.errors.shape[1], parts)
 
 

@@ -60,7 +60,7 @@ class UserSums:
         parts = observer.counted(sums)
         for name, values in by_user.items():
             means = values.mean(axis=1)
-            key = "losses" if name == GMI.name else "lost"
+            key = GMI.stored_as if name == GMI.name else BLER.stored_as
             parts[name] = observer.by_scale(key, np.array([means.sum(0), (means**2).sum(0)]))
         if finite.groups:
             parts[GROUPS] = self._groups(by_user)

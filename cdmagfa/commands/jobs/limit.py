@@ -54,10 +54,8 @@ class LimitJob(SimulationJob):
         self, simulated: Simulated, trial: Trial, end: Json, warnings: list[str]
     ) -> Finished:
         found, tally = super()._finish(simulated, trial, end, []), simulated.tally
-        errors, tolerance = (
-            self.goal.measure.relative_errors(tally, trial, self.goal.stages),
-            self.goal.tolerance or 0,
-        )
+        errors = self.goal.measure.relative_errors(tally, trial, self.goal.stages)
+        tolerance = self.goal.tolerance or 0
         samples = tally.trials * self.finite.users
         rows = [
             _as_theory(row) | {"samples": samples, "converged": error <= tolerance}

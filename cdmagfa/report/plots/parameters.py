@@ -106,7 +106,7 @@ def value_words(key: str, row: Row) -> str:
         return f"{value:g} {'pilot' if value == 1 else 'pilots'} per user"
     if key == "fades":
         constellation = CONSTELLATIONS[row["modulation"]]
-        symbols = row["code_bits"] // (constellation.bits * constellation.dimensions)
+        symbols = row["code_bits"] // constellation.symbol_bits
         return "many fades" if value == symbols else counted(value, "fade")
     if key == "group":
         amplitude = row.get("amplitude")

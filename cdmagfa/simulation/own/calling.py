@@ -26,7 +26,7 @@ def points_of(constellation: Constellation) -> Array:
     """Point i is the symbol whose bits spell i. I and Q take the bits in turn, as in 3GPP."""
     labels = map(tuple, constellation.labels.tolist())
     level_of = dict(zip(labels, constellation.levels.tolist(), strict=True))
-    words = list(product((1, -1), repeat=constellation.bits * constellation.dimensions))
+    words = list(product((1, -1), repeat=constellation.symbol_bits))
     if not constellation.is_complex:
         return np.array([level_of[word] for word in words])
     return np.array([level_of[word[::2]] + 1j * level_of[word[1::2]] for word in words]) / 2**0.5

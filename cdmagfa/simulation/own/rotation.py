@@ -26,8 +26,7 @@ def rotated(columns: Array, axes: int, normals: Normals) -> Array:
     factors = (1 + abs(leads) / lengths).astype(columns.dtype)
     columns[..., :axes] *= -phases[:, None]
     (apply,) = get_lapack_funcs(("unmqr" if is_complex else "ormqr",), (columns,))
+    workspace = 64 * (width + 65)
     for own, reflections, taus in zip(columns, vectors, factors, strict=True):
-        own.T[:] = apply("L", "N", reflections.T, taus, own.T, 64 * (width + 65), overwrite_c=True)[
-            0
-        ]
+        own.T[:] = apply("L", "N", reflections.T, taus, own.T, workspace, overwrite_c=True)[0]
     return columns
